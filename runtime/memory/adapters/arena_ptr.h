@@ -1,0 +1,58 @@
+// An owning pointer to one object in an arena, for an object that ends before its arena does.
+// It is the size of a plain pointer, may be dropped on any thread, and survives a merge.
+
+#ifndef COPPICE_RUNTIME_MEMORY_ADAPTERS_ARENA_PTR_H_
+#define COPPICE_RUNTIME_MEMORY_ADAPTERS_ARENA_PTR_H_
+
+#include <memory>
+#include <new>
+#include <type_traits>
+#include <utility>
+
+#include "runtime/memory/adapters/internal/source.h"
+#include "runtime/memory/arena.h"
+
+namespace coppice {
+
+template <class T>
+struct ObjectDeleter {
+  ObjectDeleter() = default;
+
+  // Adds const, or converts to a base class whose destructor is virtual.
+  template <class U>
+  requires std::is_convertible_v<U*, T*> &&
+      (std::is_same_v<const U, const T> ||
+       std::has_virtual_destructor_v<T>)ObjectDeleter(ObjectDeleter<U> /*other*/) {
+  }  // NOLINT(google-explicit-constructor)
+
+  void operator()(T* object) const {
+    const void* block = object;
+    // A base may lie anywhere in the whole object. This cast works without RTTI.
+    if constexpr (std::is_polymorphic_v<T>) block = dynamic_cast<const void*>(object);
+    object->~T();
+    Free(const_cast<void*>(block));
+  }
+};
+
+template <class T>
+using ArenaPtr = std::unique_ptr<T, ObjectDeleter<T>>;
+
+// Unlike Arena::New, this leaves the destructor to the pointer: the arena never runs it.
+template <class T, class... Args>
+ArenaPtr<T> MakeArenaPtr(Arena* arena, Args&&... args) {
+  static_assert(!std::is_array_v<T>, "use ArenaVector or Arena::NewArray");
+  using Bytes = std::unique_ptr<void, decltype(&Free)>;  // Frees them if the constructor throws.
+  Bytes block(internal::AllocateFrom(arena, sizeof(T), alignof(T)), &Free);
+  T* object;
+  if constexpr (std::is_constructible_v<T, Args...>) {
+    object = ::new (block.get()) T(std::forward<Args>(args)...);
+  } else {
+    object = ::new (block.get()) T{std::forward<Args>(args)...};
+  }
+  static_cast<void>(block.release());
+  return ArenaPtr<T>(object);
+}
+
+}  // namespace coppice
+
+#endif  // COPPICE_RUNTIME_MEMORY_ADAPTERS_ARENA_PTR_H_

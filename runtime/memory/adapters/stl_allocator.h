@@ -1,0 +1,84 @@
+// Standard allocators over an Arena and over a MemSpace.
+//
+// They follow std::pmr's rules, so that memory never slips from one lifetime into another:
+//  - A container keeps the source that it was constructed with. Assigning to it from a container
+//    with another source copies or moves the elements. Swapping exchanges the sources too.
+//  - Elements that take the same kind of allocator get their container's.
+//
+// A container must be destroyed before its source is, or not at all.
+
+#ifndef COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
+#define COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "runtime/memory/adapters/internal/source.h"
+#include "runtime/memory/arena.h"
+#include "runtime/memory/context.h"
+#include "runtime/memory/mem_space.h"
+
+namespace coppice {
+namespace internal {
+
+template <class T, class Source>
+class StlAllocator {
+ public:
+  using value_type = T;
+  using propagate_on_container_swap = std::true_type;
+
+  StlAllocator() requires std::is_same_v<Source, Arena> : source_(CurrentArena()) {}
+
+  // Implicit, so that a container can be constructed straight from its source.
+  StlAllocator(Source* source) : source_(source) {}  // NOLINT(google-explicit-constructor)
+
+  template <class U>
+  StlAllocator(const StlAllocator<U, Source>& other)  // NOLINT(google-explicit-constructor)
+      : source_(other.source()) {}
+
+  T* allocate(size_t count) {
+    // NOLINTNEXTLINE(bugprone-sizeof-expression): T may well be a pointer.
+    return static_cast<T*>(AllocateFrom(source_, SaturatedProduct(count, sizeof(T)), alignof(T)));
+  }
+
+  void deallocate(T* block, size_t /*count*/) { ReturnTo(source_, block); }
+
+  template <class U, class... Args>
+  requires kTakesAllocator<std::remove_cv_t<U>, StlAllocator>
+  void construct(U* place, Args&&... args) {
+    std::uninitialized_construct_using_allocator(place, *this, std::forward<Args>(args)...);
+  }
+
+  Source* source() const { return Resolve(source_); }
+
+  template <class U>
+  bool operator==(const StlAllocator<U, Source>& other) const {
+    return source() == other.source();
+  }
+
+ private:
+  Source* source_;
+};
+
+}  // namespace internal
+
+// Allocates in the given arena, or by default in the one that is current at its construction.
+template <class T>
+using ArenaAllocator = internal::StlAllocator<T, Arena>;
+
+// Allocates in the given MemSpace and frees nothing, so reserve before filling a container.
+template <class T>
+using MemSpaceAllocator = internal::StlAllocator<T, MemSpace>;
+
+template <class T>
+using ArenaVector = std::vector<T, ArenaAllocator<T>>;
+
+using ArenaString = std::basic_string<char, std::char_traits<char>, ArenaAllocator<char>>;
+
+}  // namespace coppice
+
+#endif  // COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
