@@ -1,0 +1,1 @@
+"""Runs the workers and the preloaded programs, and reports their ratios."""

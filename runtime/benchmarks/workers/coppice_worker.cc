@@ -1,0 +1,65 @@
+// The workloads on Coppice's arenas.
+
+#include "runtime/benchmarks/workers/suites.h"
+#include "runtime/memory/arena.h"
+#include "runtime/memory/mem_space.h"
+
+namespace coppice::bench {
+namespace {
+
+template <Checks kChecks>
+class ArenaHeap {
+ public:
+  void* Allocate(size_t size) { return arena_->Allocate(size); }
+  static void* Reallocate(void* block, size_t size) { return coppice::Reallocate(block, size); }
+  static void Free(void* block) { coppice::Free(block); }
+
+ private:
+  UniqueArena arena_ = MakeArena("heap", nullptr, {.checks = kChecks});
+};
+
+struct ParentArena {
+  UniqueArena arena = MakeArena("parent");
+};
+
+class ArenaRegion {
+ public:
+  using Parent = ParentArena;
+  explicit ArenaRegion(Parent& parent) : arena_(MakeArena("child", parent.arena.get())) {}
+  void* Allocate(size_t size) { return arena_->Allocate(size); }
+
+ private:
+  UniqueArena arena_;
+};
+
+// A MemSpace in a child of its own, so that its pages leave the arena tree each round too.
+class MemSpaceRegion {
+ public:
+  using Parent = ParentArena;
+  explicit MemSpaceRegion(Parent& parent) : owner_(MakeArena("child", parent.arena.get())) {}
+  void* Allocate(size_t size) { return space_.Allocate(size); }
+
+ private:
+  UniqueArena owner_;
+  MemSpace space_{owner_.get()};
+};
+
+}  // namespace
+}  // namespace coppice::bench
+
+int main(int argc, char** argv) {
+  namespace bench = coppice::bench;
+  using Unchecked = bench::ArenaHeap<coppice::Checks::kNone>;
+  using Hardened = bench::ArenaHeap<coppice::Checks::kHardened>;
+  using Debug = bench::ArenaHeap<coppice::Checks::kDebug>;
+  bench::RegisterHeap<Unchecked>("arena");
+  bench::RegisterSharedHeap<Unchecked>("arena");
+  bench::RegisterManyHeaps<Unchecked>("arena");
+  bench::RegisterRegion<bench::ArenaRegion>("arena");
+  bench::Register("phase", "memspace", bench::RunPhase<bench::MemSpaceRegion>);
+  bench::Register("churn", "hardened", bench::RunChurn<Hardened, bench::kSmallChurn>);
+  constexpr bench::ChurnShape kShortChurn = {4096, 16, 512, 1'000'000};
+  bench::Register("churn-short", "arena", bench::RunChurn<Unchecked, kShortChurn>);
+  bench::Register("churn-short", "debug", bench::RunChurn<Debug, kShortChurn>);
+  return bench::RunWorker(argc, argv);
+}
