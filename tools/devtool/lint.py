@@ -52,7 +52,7 @@ def _laid_out_by_clang_format(files: dict[str, list[str]]) -> list[str]:
 
 def fixes(files: dict[str, list[str]]) -> list[Command]:
     return (_on(_laid_out_by_clang_format(files), "clang-format", "-i")
-            + _on(files["starlark"], "buildifier", "--lint=fix"))
+            + _on(files["starlark"], "buildifier"))
 
 
 def tidy_commands(sources: list[str]) -> list[Command]:
@@ -74,7 +74,8 @@ def tidy_commands(sources: list[str]) -> list[Command]:
 
 def checks(files: dict[str, list[str]]) -> list[Command]:
     return (_on(_laid_out_by_clang_format(files), "clang-format", "--dry-run", "--Werror")
-            + _on(files["starlark"], "buildifier", "--mode=check", "--lint=warn")
+            + _on(files["starlark"], "buildifier", "--mode=check", "--lint=warn",
+                  "--warnings=-native-sh-test,-native-sh-binary")  # rules_shell needs a download.
             + _on(files["shell"], "shellcheck", "--shell=bash", "--external-sources")
             + _on(files["javascript"], "eslint")
             + _on(files["python"], "flake8")

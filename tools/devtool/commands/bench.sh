@@ -1,0 +1,21 @@
+# bench [SUITE] [ARGUMENT...] -- compare with the peers, and print Markdown tables
+
+SUITES=(memory)
+
+bench_memory() { runtime/benchmarks/run.py "$@"; }
+
+main() {
+  need build bench
+  local suite
+  for suite in "${SUITES[@]}"; do
+    if [[ ${1:-} == "$suite" ]]; then
+      "bench_$suite" "${@:2}"
+      return
+    fi
+  done
+  if (($# > 0)); then
+    bench_memory "$@"
+  else
+    for suite in "${SUITES[@]}"; do "bench_$suite"; done
+  fi
+}
