@@ -1,0 +1,142 @@
+#include "runtime/memory/arena.h"
+
+#include <algorithm>
+#include <array>
+#include <cstdarg>
+#include <cstdio>
+#include <cstring>
+
+#include "runtime/memory/internal/current_arena.h"
+#include "runtime/memory/internal/housekeeping.h"
+#include "runtime/memory/internal/public_views.h"
+#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/tree.h"
+
+namespace coppice {
+
+using internal::ArenaOf;
+using internal::ArenaState;
+using internal::CheckLevel;
+using internal::OrFail;
+
+static_assert(std::is_standard_layout_v<Arena>, "an Arena's address is its state's");
+
+namespace {
+
+CheckLevel LevelOf(Checks checks, const ArenaState& parent) {
+  switch (checks) {
+    case Checks::kInherit:
+      return parent.checks;
+    case Checks::kHardened:
+      return CheckLevel::kHardened;
+    case Checks::kDebug:
+      return CheckLevel::kDebug;
+    default:
+      return CheckLevel::kNone;
+  }
+}
+
+}  // namespace
+
+Arena* Arena::TryCreate(std::string_view name, Arena* parent, ArenaOptions options) noexcept {
+  if (internal::this_slot == internal::kNoSlot) internal::InitializeProcess();
+  ArenaState& above = internal::LiveHeirOf(internal::StateOrRoot(parent));
+  const size_t page_size =
+      options.page_size == 0
+          ? above.page_size
+          : internal::RoundUp(std::min(options.page_size, internal::kMaxRequest), 8);
+  return ArenaOf(internal::CreateArena(name.empty() ? "<anonymous>" : name, above, page_size,
+                                       options.limit, LevelOf(options.checks, above)));
+}
+
+Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {
+  return OrFail(TryCreate(name, parent, options), internal::StateOrRoot(parent),
+                internal::kMinChunk);
+}
+
+void Arena::Destroy() noexcept { internal::DestroyArena(state_); }
+void Arena::Reset() noexcept { internal::ResetArena(state_); }
+void Arena::MergeIntoParent() noexcept { internal::MergeArena(state_); }
+
+void* Arena::AllocateSlow(size_t size) {
+  return OrFail(internal::AllocateSlow(state_, size), state_, size);
+}
+
+void* Arena::AllocateSlow(size_t size, size_t alignment) {
+  return OrFail(internal::AllocateAligned(state_, size, alignment), state_, size, alignment);
+}
+
+void* Arena::AllocateRecord(size_t size) {
+  return OrFail(internal::AllocateRecord(state_, size), state_, size);
+}
+
+char* Arena::CopyString(std::string_view text) {
+  auto* copy = static_cast<char*>(Allocate(text.size() + 1));
+  *std::copy(text.begin(), text.end(), copy) = '\0';
+  return copy;
+}
+
+char* Arena::Format(const char* format, ...) {
+  std::array<char, 256> short_text;
+  va_list arguments;
+  va_start(arguments, format);
+  const int length = vsnprintf(short_text.data(), short_text.size(), format, arguments);
+  va_end(arguments);
+  if (length < 0) internal::Misuse("Format: the text is invalid or longer than 2 GiB", &state_);
+  const size_t size = static_cast<size_t>(length) + 1;
+  if (size <= short_text.size()) return CopyString({short_text.data(), size - 1});
+  auto* text = static_cast<char*>(Allocate(size));
+  va_start(arguments, format);
+  vsnprintf(text, size, format, arguments);
+  va_end(arguments);
+  return text;
+}
+
+Checks Arena::checks() const {
+  internal::InitializeProcess();
+  return internal::PublicChecks(state_.checks);
+}
+
+ArenaStats Arena::Stats() const {
+  ArenaState& arena = internal::LiveHeirOf(internal::StateOf(this));
+  return internal::PublicStats(arena, internal::MeasureArena(arena));
+}
+
+void* TryReallocate(void* block, size_t size) noexcept {
+  if (block != nullptr) return internal::ReallocateBlock(block, size);
+  return ArenaOf(&internal::CurrentArenaState())->TryAllocate(size);
+}
+
+void* Reallocate(void* block, size_t size) {
+  if (void* resized = TryReallocate(block, size)) return resized;
+  internal::Fail(block != nullptr ? *internal::BlockOwner(block) : internal::CurrentArenaState(),
+                 size);
+}
+
+size_t UsableSize(const void* block) noexcept { return internal::BlockSize(block); }
+
+Arena* OwnerOf(const void* address) noexcept { return ArenaOf(internal::BlockOwner(address)); }
+
+void Trim() noexcept {
+  // Twice: the first round may forward adopted pages to slots that it has passed.
+  internal::DropCaches(internal::Effort::kPages);
+  internal::DropCaches(internal::Effort::kEverything);
+  internal::PurgeAllSpans(/*desperate=*/false);
+}
+
+Arena* UniqueArena::release() noexcept {
+  if (state_ != nullptr) state_->handle = nullptr;
+  return ArenaOf(std::exchange(state_, nullptr));
+}
+
+void UniqueArena::reset(Arena* arena) noexcept {
+  Arena* old = release();
+  if (arena != nullptr) {
+    state_ = &internal::StateOf(arena);
+    if (state_->handle != nullptr) internal::Misuse("an arena has two owning handles", state_);
+    state_->handle = &state_;
+  }
+  if (old != nullptr && old != arena) old->Destroy();
+}
+
+}  // namespace coppice

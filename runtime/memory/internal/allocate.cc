@@ -1,0 +1,197 @@
+// Chooses where a new block comes from.
+
+#include <algorithm>
+#include <bit>
+#include <cstring>
+#include <mutex>
+
+#include "runtime/memory/internal/blocks.h"
+#include "runtime/memory/internal/checked_heap.h"
+#include "runtime/memory/internal/exhaustion.h"
+#include "runtime/memory/internal/housekeeping.h"
+#include "runtime/memory/internal/large_heap.h"
+#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/small_heap.h"
+#include "runtime/memory/internal/starter_pages.h"
+#include "runtime/memory/internal/whole_heap.h"
+
+namespace coppice::internal {
+namespace {
+
+// With less room than this under a limit, a page for each size class would use it up.
+constexpr size_t kRoomForClassPages = 1 * kMiB;
+constexpr size_t kMaxClassAlignment = 4 * kKiB;
+// The largest block that a starter page can place at its own alignment.
+static_assert(RoundUp(StarterDataOffset(kUnit), kMaxClassAlignment) + kClassSizes.back() <= kUnit);
+
+struct Request {
+  size_t size;
+  size_t alignment;
+  bool zeroed = false;  // Set if the block turns out to be all zeros.
+};
+
+void* FromStarterPages(Shard& shard, size_t size_class, size_t alignment, bool may_grow) {
+  const size_t size = kClassSizes[size_class];
+  if (!MakeWindowFit(shard, size, std::max(alignment, kGranule), may_grow)) return nullptr;
+  return TakeFromWindow(shard.window, size, size_class, size);
+}
+
+void* FromClassPages(Shard& shard, size_t size_class, bool may_grow) {
+  auto* heap = Heap::In<SmallHeap>(shard, kSmallHeap);
+  if (heap == nullptr) return nullptr;
+  if (shard.bins == nullptr) CloseWindow(shard);
+  shard.bins = heap->bins();
+  Bin& bin = shard.bins[size_class];
+  if (void* block = TakeFromBin(bin, kClassSizes[size_class])) return block;
+  return heap->Refill(size_class, may_grow) ? TakeFromBin(bin, kClassSizes[size_class]) : nullptr;
+}
+
+// The class's blocks are multiples of `alignment`.
+void* AllocateSmall(Shard& shard, size_t size_class, size_t alignment) {
+  const size_t size = kClassSizes[size_class];
+  const bool has_room =
+      shard.arena->limiter == nullptr || Headroom(*shard.arena) >= kRoomForClassPages;
+  const bool busy =
+      shard.starter_pages_taken >= kBusyAfterPages || shard.starter_frees >= kBusyAfterFrees;
+  if (shard.heaps[kSmallHeap] == nullptr && !(busy && has_room)) {
+    return FromStarterPages(shard, size_class, alignment, /*may_grow=*/true);
+  }
+  if (shard.hole_credit >= size) {
+    shard.hole_credit -= size;
+    if (void* block = FromStarterPages(shard, size_class, alignment, /*may_grow=*/false)) {
+      return block;
+    }
+  }
+  if (void* block = FromClassPages(shard, size_class, has_room)) return block;
+  return FromStarterPages(shard, size_class, alignment, /*may_grow=*/true);
+}
+
+// A size whose class places every block at `alignment`, or one above kMaxSmallSize.
+size_t SizeForAlignment(size_t size, size_t alignment) {
+  if (alignment <= 8 || size > kMaxSmallSize) return size;
+  size = RoundUp(std::max<size_t>(size, 1), std::min(alignment, 2 * kMaxClassAlignment));
+  return size > kMaxDirectSize && alignment > 16 ? std::bit_ceil(size) : size;
+}
+
+void* AllocateUnchecked(Shard& shard, Request& request) {
+  if (const size_t size = SizeForAlignment(request.size, request.alignment);
+      size <= kMaxSmallSize) {
+    return AllocateSmall(shard, ClassOf(size), request.alignment);
+  }
+  if (request.size + request.alignment <= LargeHeap::kMaxSize) {
+    auto* heap = Heap::In<LargeHeap>(shard, kLargeHeap);
+    return heap ? heap->Allocate(request.size, request.alignment, request.zeroed) : nullptr;
+  }
+  auto* heap = Heap::In<WholeHeap>(shard, kWholeHeap);
+  if (heap == nullptr) return nullptr;
+  Page* page = heap->Allocate(request.size, request.alignment, PageKind::kWhole, request.zeroed);
+  return page != nullptr ? page->base : nullptr;
+}
+
+// Runs `work` on the calling thread's shard, under its lock, until it succeeds or hope is lost.
+template <typename Work>
+auto InMyShard(ArenaState& arena, Work work) {
+  ThreadSlot& slot = MySlot();
+  const auto result = Persevere([&]() -> decltype(work(arena.home)) {
+    std::lock_guard guard(slot.lock);
+    if (!slot.retired.empty()) DisposeOfRetired(slot);
+    Shard* shard = MyShard(arena, slot);
+    return shard != nullptr ? work(*shard) : nullptr;
+  });
+  DoHousekeepingSometimes();
+  return result;
+}
+
+void* AllocateChecked(ArenaState& arena, Request& request) {
+  size_t index = 0;
+  CheckedPage* page = InMyShard(arena, [&](Shard& shard) -> CheckedPage* {
+    const bool debug = arena.checks == CheckLevel::kDebug;
+    auto* heap = Heap::In<CheckedHeap>(shard, debug ? kDebugHeap : kHardenedHeap);
+    if (heap == nullptr) return nullptr;
+    if (!debug && !sanitizer::watching) shard.guarded = heap;
+    const auto reserved = heap->Reserve(request.size, request.alignment, request.zeroed);
+    index = reserved.index;
+    return reserved.page;
+  });
+  if (page == nullptr) return nullptr;
+  page->Arm(index, request.size, request.zeroed);
+  return page->BlockAt(index);
+}
+
+bool IsPossible(size_t size, size_t alignment) {
+  this_thread.refused_by = nullptr;
+  return size <= kMaxRequest && alignment <= kMaxRequest && std::has_single_bit(alignment);
+}
+
+[[gnu::noinline]] void* Allocate(ArenaState& named, Request& request) {
+  if (!IsPossible(request.size, request.alignment)) return nullptr;
+  if (this_slot == kNoSlot) InitializeProcess();
+  ArenaState& arena = LiveHeirOf(named);
+  if (IsGuarded(arena)) return AllocateChecked(arena, request);
+  return InMyShard(arena, [&](Shard& shard) { return AllocateUnchecked(shard, request); });
+}
+
+// What can be had without the lock, beyond what the inline path tries.
+void* TakeReady(Shard& shard, size_t size) {
+  if (shard.guarded != nullptr) return static_cast<CheckedHeap*>(shard.guarded)->TakeReady(size);
+  if (size > kMaxSmallSize) return nullptr;
+  const size_t size_class = ClassOf(size);
+  const size_t block_size = kClassSizes[size_class];
+  if (shard.bins != nullptr) return TakeFromBin(shard.bins[size_class], block_size);
+  return TakeFromWindow(shard.window, block_size, size_class, block_size);
+}
+
+[[gnu::noinline]] void* AllocateUnaligned(ArenaState& arena, size_t size) {
+  Request request{size, 1};
+  return Allocate(arena, request);
+}
+
+}  // namespace
+
+void* AllocateSlow(ArenaState& arena, size_t size) noexcept {
+  if (Shard* shard = CachedShard(arena)) {
+    if (void* block = TakeReady(*shard, size)) return block;
+  }
+  return AllocateUnaligned(arena, size);
+}
+
+void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept {
+  Shard* shard = CachedShard(arena);
+  if (shard != nullptr && std::has_single_bit(alignment)) {
+    const size_t padded = SizeForAlignment(size, alignment);
+    const bool aligns = alignment <= 16 || (shard->bins != nullptr && shard->guarded == nullptr);
+    // A checked block is 16-aligned at any size, and its canary follows what was asked for.
+    if (void* block = aligns ? TakeReady(*shard, shard->guarded ? size : padded) : nullptr) {
+      return block;
+    }
+  }
+  Request request{size, alignment};
+  return Allocate(arena, request);
+}
+
+void* AllocateZeroed(ArenaState& arena, size_t size) noexcept {
+  Request request{size, 1};
+  void* block = size <= kMaxSmallSize ? AllocateSlow(arena, size) : Allocate(arena, request);
+  return block != nullptr && !request.zeroed ? std::memset(block, 0, size) : block;
+}
+
+void* AllocateRecord(ArenaState& arena, size_t size) noexcept {
+  if (Shard* shard = CachedShard(arena)) {
+    if (void* record = TakeFromWindow(shard->window, size, RecordCode(size), 0)) return record;
+  }
+  return InMyShard(LiveHeirOf(arena), [&](Shard& shard) -> void* {
+    if (!MakeWindowFit(shard, size, kGranule, /*may_grow=*/true)) return nullptr;
+    return TakeFromWindow(shard.window, size, RecordCode(size), 0);
+  });
+}
+
+Page* AllocateMemSpacePage(ArenaState& arena, size_t size, size_t alignment) noexcept {
+  if (!IsPossible(size, alignment)) return nullptr;
+  return InMyShard(arena, [&](Shard& shard) -> Page* {
+    auto* heap = Heap::In<WholeHeap>(shard, kWholeHeap);
+    bool zeroed = false;
+    return heap ? heap->Allocate(size, alignment, PageKind::kMemSpace, zeroed) : nullptr;
+  });
+}
+
+}  // namespace coppice::internal

@@ -1,0 +1,165 @@
+// The heap of a hardened or debug arena, and of every arena while a sanitizer watches.
+//
+// A thread's freed blocks wait in a first-in, first-out queue for each class, whose newest entries
+// are never handed out; freed extents wait in a quarantine.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_CHECKED_HEAP_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_CHECKED_HEAP_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "runtime/memory/internal/checked_page.h"
+#include "runtime/memory/internal/list.h"
+#include "runtime/memory/internal/paged_heap.h"
+
+namespace coppice::internal {
+
+class CheckedHeap;
+
+// Steps of 16 bytes to 128, then four to each doubling.
+inline constexpr size_t kCheckedClasses = 32;
+inline constexpr size_t kMaxCheckedClassSize = 8 * kKiB;
+inline constexpr std::array<uint16_t, kCheckedClasses> kCheckedSizes = [] {
+  std::array<uint16_t, kCheckedClasses> sizes{};
+  for (size_t c = 0; c < kCheckedClasses; ++c) {
+    sizes[c] = static_cast<uint16_t>(c < 8 ? 16 * (c + 1) : 2 * sizes[c - 4]);
+  }
+  return sizes;
+}();
+static_assert(kCheckedSizes.back() == kMaxCheckedClassSize);
+
+// The class whose blocks have more than `size` bytes, by size / 16.
+inline constexpr std::array<uint8_t, kMaxCheckedClassSize / 16> kCheckedClassOf = [] {
+  std::array<uint8_t, kMaxCheckedClassSize / 16> classes{};
+  uint8_t c = 0;
+  for (size_t i = 0; i < classes.size(); classes[i++] = c) c += kCheckedSizes[c] <= 16 * i ? 1 : 0;
+  return classes;
+}();
+
+// Lives in the guarded pool. Only the slot's thread uses it, without a lock.
+struct BlockQueue {
+  struct Entry {
+    char* block;
+    BlockState* state;
+  };
+  static constexpr uint32_t kCapacity = 128;
+  static constexpr uint32_t kSettleEvery = 32;
+
+  uint32_t count() const { return back - front; }
+  Entry PopFront() { return entries[front++ % kCapacity]; }
+  void PushFront(Entry entry) { entries[--front % kCapacity] = entry; }
+  // Returns whether the queue is due to be settled.
+  bool PushBack(Entry entry) {
+    entries[back++ % kCapacity] = entry;
+    return --budget == 0;
+  }
+
+  CheckedHeap* heap;
+  uint32_t front = 0;
+  uint32_t back = 0;
+  uint32_t held_back;  // How many of the newest entries may not be handed out.
+  uint32_t share;      // How many it keeps when it is settled.
+  uint32_t budget = 1;
+  Relaxed<size_t> handed_out;
+  std::array<Entry, kCapacity> entries;
+};
+
+class CheckedHeap final : public PagedHeap {
+ public:
+  // A block that is the caller's, to be armed once the lock is released.
+  struct Reservation {
+    CheckedPage* page = nullptr;
+    size_t index = 0;
+  };
+
+  // The hardened fast path. Only the slot's thread may call, without the lock, and not while a
+  // sanitizer watches. Null if nothing is ready.
+  void* TakeReady(size_t size);
+  Reservation Reserve(size_t size, size_t alignment, bool& zeroed);
+
+  // These need no lock.
+  static void Free(CheckedPage& page, void* block);
+  static bool Resize(CheckedPage& page, void* block, size_t size);
+
+  void Collect(Page& page, RemoteFrees frees) override;
+  void FlushCaches() override;
+  bool Tidy(Effort effort) override;
+  void Measure(Usage& usage) const override;
+  void Describe(Census& census) override;
+
+ private:
+  struct Class {
+    List<Page> partial;
+    BlockQueue* queue;
+  };
+
+  static void FreeWithCare(CheckedPage& page, char* block);
+  static void Settle(BlockQueue& queue);
+  // Returns the oldest entries to their pages, until `kept` are left.
+  static void Shorten(BlockQueue& queue, uint32_t kept);
+
+  void TakePagesOf(Heap& other) override;
+  void ReleasePages() override;
+
+  CheckLevel level() const {
+    return kind() == kDebugHeap ? CheckLevel::kDebug : CheckLevel::kHardened;
+  }
+  BlockQueue* QueueFor(size_t size_class);
+  bool Refill(size_t size_class, BlockQueue& queue);
+  CheckedPage* AddClassPage(size_t size_class);
+  CheckedPage* AddSingle(size_t size, size_t alignment, bool& zeroed);
+  void Label(CheckedPage& page, Span span);
+  void Release(Page& page, size_t count);
+  void RemoveEmpty(Page& page);
+  void Quarantine(CheckedPage& page);
+  void EvictOldest();
+
+  template <typename Visit>
+  void ForEachPage(Visit visit) const;
+
+  std::array<Class, kCheckedClasses> classes_{};
+  List<Page> full_;  // Live single blocks too.
+  // Freed single blocks, oldest first. They no longer count as held.
+  std::array<CheckedPage*, 16> quarantine_{};
+  size_t quarantined_ = 0;
+};
+
+inline void* CheckedHeap::TakeReady(size_t size) {
+  if (size >= kMaxCheckedClassSize) return nullptr;
+  BlockQueue* queue = classes_[kCheckedClassOf[size / 16]].queue;
+  if (queue == nullptr || queue->count() <= queue->held_back) return nullptr;
+  const auto [block, state] = queue->entries[queue->front % BlockQueue::kCapacity];
+  if (state->get().status != Status::kQueued) return nullptr;  // The slow path reports it.
+  ++queue->front;
+  queue->handed_out.set(queue->handed_out.get() + size);
+  state->set({Status::kLive, size});
+  block[size] = static_cast<char>(CanaryFor(block));
+  return block;
+}
+
+inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
+  auto* block = static_cast<char*>(pointer);
+  BlockQueue* queue = page.queue.get();
+  const size_t index = page.IndexOf(block);
+  // Anything out of the ordinary, mistakes included, is for FreeWithCare.
+  if (queue == nullptr || !page.plain || page.slot.get() != this_slot || page.seal != page.Seal() ||
+      index >= page.blocks || block != page.BlockAt(index)) [[unlikely]] {
+    return FreeWithCare(page, block);
+  }
+  BlockState& state = page.states()[index];
+  const auto [status, size] = state.get();
+  if (status != Status::kLive || size >= page.block_size ||
+      static_cast<uint8_t>(block[size]) != CanaryFor(block)) [[unlikely]] {
+    return FreeWithCare(page, block);
+  }
+  state.set({Status::kQueued, size});
+  if (queue->PushBack({block, &state})) [[unlikely]] {
+    Settle(*queue);
+  }
+}
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_CHECKED_HEAP_H_

@@ -1,0 +1,30 @@
+// Each thread's current arena. It is kept in the thread's slot, where whoever ends an arena can
+// put the root in its place.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_CURRENT_ARENA_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_CURRENT_ARENA_H_
+
+#include "runtime/memory/internal/arena_state.h"
+#include "runtime/memory/internal/saved_arena.h"
+#include "runtime/memory/internal/thread_slot.h"
+
+namespace coppice::internal {
+
+inline ArenaState& CurrentArenaState() {
+  const SlotId slot = this_slot;
+  ArenaState* arena = slot != kNoSlot ? slots[slot].current.get() : this_thread.current;
+  return arena != nullptr ? *arena : root_arena;
+}
+
+// Returns the previous one.
+ArenaState& SwapCurrent(ArenaState& arena);
+
+void EnterScope(ArenaState& arena, SavedArena& saved);
+void LeaveScope(SavedArena& saved);
+
+// Makes sure that no thread has, or will restore, an arena that is ending. No lock may be held.
+void ForgetCurrent(ArenaState& arena);
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_CURRENT_ARENA_H_

@@ -1,0 +1,77 @@
+#include "runtime/memory/internal/extent.h"
+
+#include <algorithm>
+
+#include "runtime/memory/internal/os.h"
+#include "runtime/memory/internal/page_map.h"
+#include "runtime/memory/internal/sanitizer.h"
+
+namespace coppice::internal {
+namespace {
+
+constexpr size_t kHugePage = 2 * kMiB;
+
+void Unmap(char* base, size_t bytes) {
+  PurgePageMap(base, bytes);
+  if (!os::Unmap(base, bytes)) os::Purge(base, bytes);
+}
+
+char* Map(size_t bytes, size_t alignment) {
+  char* base = os::Map(bytes, std::max(alignment, kUnit));
+  if (base == nullptr) return nullptr;
+  if (!CoverInPageMap(base, bytes)) {
+    os::Unmap(base, bytes);
+    return nullptr;
+  }
+  os::AdviseHugePages(base, bytes, true);
+  return base;
+}
+
+}  // namespace
+
+size_t ExtentSize(size_t size, size_t alignment) {
+  if (size <= kMaxPooled && alignment <= kMaxPooled) return RoundUp(std::max(size, kUnit), kUnit);
+  return RoundUp(std::max(size, kMaxPooled + 1), std::max(kUnit, os::PageSize()));
+}
+
+Span TakeExtent(size_t bytes, size_t alignment) {
+  if (bytes <= kMaxPooled) return TakeSpan(bytes, alignment);
+  char* base = Map(bytes, alignment);
+  if (base == nullptr) return {};
+  MakeRoomFor(bytes);
+  sanitizer::AddRoot(base, bytes);
+  return {base, bytes, true};
+}
+
+void GiveExtent(char* base, size_t bytes) {
+  if (bytes <= kMaxPooled) return GiveSpan(base, bytes);
+  SetTags(base, bytes, Tag());
+  // The next user of the addresses starts afresh.
+  const size_t ends = std::min(bytes, 2 * kMaxPooled);
+  sanitizer::Allow(base, ends);
+  sanitizer::Allow(base + bytes - ends, ends);
+  sanitizer::RemoveRoot(base, bytes);
+  Unmap(base, bytes);
+}
+
+char* ResizeMapping(char* base, size_t bytes, size_t new_bytes) {
+  // Tags are cleared first: once the addresses are unmapped, another thread may map and tag them.
+  const Tag tag = TagOf(base);
+  SetTags(base, bytes, Tag());
+  char* result = base;
+  if (new_bytes < bytes) {
+    Unmap(base + new_bytes, bytes - new_bytes);
+  } else if (!CoverInPageMap(base, new_bytes) || !os::Extend(base, bytes, new_bytes)) {
+    result = Map(new_bytes, kHugePage);
+    if (result != nullptr && !os::Move(base, bytes, new_bytes, result)) result = nullptr;
+  }
+  if (result == nullptr) {
+    SetTags(base, bytes, tag);
+    return nullptr;
+  }
+  sanitizer::RemoveRoot(base, bytes);
+  sanitizer::AddRoot(result, new_bytes);
+  return result;
+}
+
+}  // namespace coppice::internal

@@ -1,0 +1,102 @@
+// The inline part of allocating and freeing: no lock, no atomic read-modify-write, no call.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_FAST_PATH_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_FAST_PATH_H_
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "runtime/memory/internal/arena_state.h"
+#include "runtime/memory/internal/page_map.h"
+#include "runtime/memory/internal/shard.h"
+#include "runtime/memory/internal/size_class.h"
+
+namespace coppice::internal {
+
+// Matches no shard and no tag.
+inline constexpr SlotId kNoSlot = 0xffff;
+
+// The calling thread's slot. The initial-exec model never calls malloc, even in a shared library.
+[[gnu::tls_model("initial-exec")]] extern constinit thread_local SlotId this_slot;
+
+// Starter pages place blocks on granules, and keep a byte of map for each.
+inline constexpr size_t kGranule = 16;
+
+// The calling thread's shard, or null if finding it takes the slow path.
+inline Shard* CachedShard(ArenaState& arena) {
+  const SlotId slot = this_slot;
+  if (arena.home.slot == slot) [[likely]] {
+    return &arena.home;
+  }
+  ShardTable* table = arena.table.load(std::memory_order_acquire);
+  return table != nullptr && slot < table->capacity ? table->entries()[slot] : nullptr;
+}
+
+// Each of these returns null when it has nothing ready.
+
+inline void* TakeFromBin(Bin& bin, size_t block_size) {
+  if (FreeBlock* block = bin.free; block != nullptr) [[likely]] {
+    bin.free = block->next;
+    bin.taken.set(bin.taken.get() + 1);
+    return block;
+  }
+  char* block = bin.fresh.get();
+  if (block == bin.fresh_end.get()) [[unlikely]] {
+    return nullptr;
+  }
+  bin.fresh.set(block + block_size);
+  if (block == nullptr) __builtin_unreachable();
+  return block;
+}
+
+// `code` goes in the page's map, and `counted` bytes count as in use.
+inline void* TakeFromWindow(Window& window, size_t bytes, size_t code, size_t counted) {
+  char* block = window.cursor.load(std::memory_order_relaxed);
+  const uintptr_t next = Address(block) + RoundUp(bytes, kGranule);
+  if (next > Address(window.end)) [[unlikely]] {
+    return nullptr;
+  }
+  *reinterpret_cast<uint8_t*>(window.map + Address(block) / kGranule) = static_cast<uint8_t>(code);
+  window.cursor.store(reinterpret_cast<char*>(next), std::memory_order_release);
+  window.handed_out.set(window.handed_out.get() + counted);
+  if (block == nullptr) __builtin_unreachable();
+  return block;
+}
+
+[[gnu::always_inline]] inline void* AllocateFast(ArenaState& arena, size_t size) {
+  if (size > kMaxDirectSize) [[unlikely]] {
+    return nullptr;
+  }
+  Shard* shard = CachedShard(arena);
+  if (shard == nullptr) [[unlikely]] {
+    return nullptr;
+  }
+  const size_t block_size = DirectSize(size);
+  if (Bin* bins = shard->bins) return TakeFromBin(bins[block_size / 8], block_size);
+  return TakeFromWindow(shard->window, block_size, block_size / 8, block_size);
+}
+
+// Runs when a bin's budget is spent: bounds what it holds, and does the housekeeping that is due.
+void SettleBin(Bin& bin) noexcept;
+void FreeSlow(void* block, Tag tag) noexcept;
+
+[[gnu::always_inline]] inline void FreeFast(void* pointer) {
+  const Tag tag = TagOf(pointer);
+  if (tag.marker() != this_slot) [[unlikely]] {
+    return FreeSlow(pointer, tag);
+  }
+  Bin& bin = *tag.pointer<Bin>();
+  auto* block = static_cast<FreeBlock*>(pointer);
+  block->next = bin.free;
+  bin.free = block;
+  const int32_t budget = bin.budget.get() - 1;
+  bin.budget.set(budget);
+  if (budget < 0) [[unlikely]] {
+    SettleBin(bin);
+  }
+}
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_FAST_PATH_H_

@@ -1,0 +1,46 @@
+// What the implementations of the public headers share: the internals in public terms.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_PUBLIC_VIEWS_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_PUBLIC_VIEWS_H_
+
+#include <algorithm>
+#include <cstddef>
+
+#include "runtime/memory/arena.h"
+#include "runtime/memory/internal/arena_state.h"
+#include "runtime/memory/internal/census.h"
+
+namespace coppice::internal {
+
+// Calls the out-of-memory handler about the calling thread's last failure.
+[[noreturn, gnu::cold]] void Fail(ArenaState& arena, size_t size, size_t alignment = 8);
+
+template <typename T>
+T* OrFail(T* result, ArenaState& arena, size_t size, size_t alignment = 8) {
+  if (result == nullptr) Fail(arena, size, alignment);
+  return result;
+}
+
+inline Checks PublicChecks(CheckLevel level) {
+  if (level == CheckLevel::kNone) return Checks::kNone;
+  return level == CheckLevel::kHardened ? Checks::kHardened : Checks::kDebug;
+}
+
+// While other threads run, a wrapping sum may come out slightly negative.
+inline size_t NotNegative(size_t sum) { return static_cast<ptrdiff_t>(sum) < 0 ? 0 : sum; }
+
+inline ArenaStats PublicStats(const ArenaState& arena, const Usage& usage) {
+  const size_t held = arena.held.load(std::memory_order_relaxed);
+  const size_t in_use = std::min(NotNegative(usage.in_use), held);
+  return {.allocated = held,
+          .available = held - in_use,
+          .in_use = in_use,
+          .peak = std::max(held, arena.peak.load(std::memory_order_relaxed)),
+          .page_size = arena.page_size,
+          .small_pages = usage.small_pages,
+          .large_pages = usage.large_pages};
+}
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_PUBLIC_VIEWS_H_

@@ -1,0 +1,33 @@
+// The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs
+// one atomic operation, and can be released in the child of a fork.
+//
+// Lock order: slot registry, memspace registry, thread slots by id, chunk pool, stack depot,
+// guarded pool, span pool.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_SPIN_LOCK_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_SPIN_LOCK_H_
+
+#include <atomic>
+
+namespace coppice::internal {
+
+class SpinLock {
+ public:
+  // Acquire and release: the lock orders what it guards.
+  bool try_lock() { return !held_.exchange(true, std::memory_order_acquire); }
+  void lock() {
+    if (!try_lock()) [[unlikely]] {
+      Wait();
+    }
+  }
+  void unlock() { held_.store(false, std::memory_order_release); }
+
+ private:
+  void Wait();
+
+  std::atomic<bool> held_{false};
+};
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_SPIN_LOCK_H_

@@ -1,0 +1,172 @@
+#include "runtime/memory/internal/thread_slot.h"
+
+#include <pthread.h>
+
+#include <cstdlib>
+#include <mutex>
+#include <string_view>
+
+#include "runtime/memory/internal/bump_space.h"
+#include "runtime/memory/internal/checked_page.h"
+#include "runtime/memory/internal/guarded_pool.h"
+#include "runtime/memory/internal/housekeeping.h"
+#include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/sanitizer.h"
+#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/span_pool.h"
+#include "runtime/memory/internal/stack_depot.h"
+
+namespace coppice::internal {
+
+constinit ThreadSlot slots[kMaxSlots]{};
+constinit std::atomic<uint32_t> orphan_epoch{0};
+constinit thread_local SlotId this_slot = kNoSlot;
+constinit thread_local ThreadState this_thread;
+constinit ArenaState root_arena(kFirstThreadSlot, "process");
+
+namespace {
+
+constinit SpinLock registry_lock;
+// Release and acquire: a slot has its id before it is counted.
+constinit std::atomic<size_t> slots_end{0};
+constinit ThreadSlot* vacant = nullptr;
+constinit pthread_key_t exit_key{};
+constinit bool has_exit_key = false;
+
+void LockWorld() {
+  registry_lock.lock();
+  BumpSpaceRegistryLock().lock();
+  for (ThreadSlot& slot : UsedSlots()) slot.lock.lock();
+}
+
+void UnlockWorld() {
+  for (ThreadSlot& slot : UsedSlots()) slot.lock.unlock();
+  BumpSpaceRegistryLock().unlock();
+  registry_lock.unlock();
+}
+
+std::array<SpinLock*, 4> PoolLocks() {
+  return {&ChunkPoolLock(), &StackDepotLock(), &GuardedPoolLock(), &SpanPoolLock()};
+}
+
+void BeforeFork() {
+  LockWorld();
+  for (SpinLock* lock : PoolLocks()) lock->lock();
+}
+
+void AfterFork() {
+  for (SpinLock* lock : PoolLocks()) lock->unlock();
+  UnlockWorld();
+}
+
+// The other threads are gone, perhaps from the middle of a fast path. Their slots stay owned, so
+// that nothing touches their caches; their pages are still collected and released.
+void AfterForkInChild() {
+  for (ThreadSlot& slot : UsedSlots()) {
+    if (slot.id != this_slot && slot.id != kSharedSlot) slot.scopes = {};
+  }
+  AfterFork();
+}
+
+void LeaveSlot(void* value) {
+  ThreadSlot& slot = *static_cast<ThreadSlot*>(value);
+  {
+    std::lock_guard guard(slot.lock);
+    this_slot = kNoSlot;
+    this_thread.exited = true;
+    this_thread.current = slot.current.get();
+    slot.current.set(nullptr);
+    slot.owned.set(false);
+    TidySlot(slot, Effort::kCaches);
+  }
+  orphan_epoch.fetch_add(1, std::memory_order_relaxed);
+  std::lock_guard guard(registry_lock);
+  slot.next_vacant = vacant;
+  vacant = &slot;
+}
+
+CheckLevel ChecksFromEnvironment() {
+  const char* text = secure_getenv("COPPICE_CHECKS");
+  const std::string_view value = text != nullptr ? text : "";
+  if (value == "hardened") return CheckLevel::kHardened;
+  if (value == "debug") return CheckLevel::kDebug;
+  if (!value.empty() && value != "none") {
+    Message()
+        .Add("coppice: COPPICE_CHECKS is '%.80s', not none, hardened or debug; checks are off\n",
+             text)
+        .Print();
+  }
+  return CheckLevel::kNone;
+}
+
+// As early as possible: fork handlers that were registered later may allocate.
+[[gnu::constructor(101)]] void AtLoad() { InitializeProcess(); }
+
+// After dlclose, an exiting thread must not call into this library.
+[[gnu::destructor(101)]] void AtUnload() {
+  std::lock_guard guard(registry_lock);
+  if (has_exit_key) pthread_key_delete(exit_key);
+  has_exit_key = false;
+}
+
+}  // namespace
+
+void InitializeProcess() {
+  if (slots_end.load(std::memory_order_acquire) != 0) return;
+  {
+    std::lock_guard guard(registry_lock);
+    if (slots_end.load(std::memory_order_relaxed) != 0) return;
+    sanitizer::Detect();
+    root_arena.checks = ChecksFromEnvironment();
+    root_arena.home.bins = InitialBins(root_arena);
+    ChooseCheckSecrets();
+    has_exit_key = pthread_key_create(&exit_key, LeaveSlot) == 0;
+    slots[kSharedSlot].id = kSharedSlot;
+    // The root's home shard names the first thread's slot, so that slot exists from the start.
+    vacant = &slots[kFirstThreadSlot];
+    vacant->id = kFirstThreadSlot;
+    slots_end.store(kFirstThreadSlot + 1, std::memory_order_release);
+  }
+  pthread_atfork(BeforeFork, AfterFork, AfterForkInChild);
+}
+
+ThreadSlot& ClaimSlot() {
+  if (this_thread.exited) return slots[kSharedSlot];
+  InitializeProcess();
+  if (this_slot != kNoSlot) return slots[this_slot];  // pthread_atfork has called malloc.
+  ThreadSlot* slot = nullptr;
+  bool watch_exit = false;
+  {
+    std::lock_guard guard(registry_lock);
+    const size_t end = slots_end.load(std::memory_order_relaxed);
+    if (vacant != nullptr) {
+      slot = vacant;
+      vacant = slot->next_vacant;
+    } else if (end < kMaxSlots) {
+      slot = &slots[end];
+      slot->id = static_cast<SlotId>(end);
+      slots_end.store(end + 1, std::memory_order_release);
+    } else {
+      return slots[kSharedSlot];
+    }
+    watch_exit = has_exit_key;
+  }
+  {
+    std::lock_guard guard(slot->lock);
+    slot->owned.set(true);
+    slot->current.set(this_thread.current);
+  }
+  this_slot = slot->id;
+  if (watch_exit) pthread_setspecific(exit_key, slot);
+  return *slot;
+}
+
+std::span<ThreadSlot> UsedSlots() {
+  const size_t end = slots_end.load(std::memory_order_acquire);
+  return {slots + kSharedSlot, end != 0 ? end - kSharedSlot : 0};
+}
+
+WorldLock::WorldLock() { LockWorld(); }
+WorldLock::~WorldLock() { UnlockWorld(); }
+
+}  // namespace coppice::internal

@@ -1,0 +1,306 @@
+#include "runtime/memory/internal/tree.h"
+
+#include <cstring>
+#include <mutex>
+#include <new>
+#include <utility>
+
+#include "runtime/memory/internal/accounting.h"
+#include "runtime/memory/internal/bump_space.h"
+#include "runtime/memory/internal/cleanups.h"
+#include "runtime/memory/internal/current_arena.h"
+#include "runtime/memory/internal/exhaustion.h"
+#include "runtime/memory/internal/extent.h"
+#include "runtime/memory/internal/heap.h"
+#include "runtime/memory/internal/housekeeping.h"
+#include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/starter_pages.h"
+
+namespace coppice::internal {
+
+constinit std::atomic<EndHook> phase_hook{nullptr};
+constinit std::atomic<EndHook> leak_hook{nullptr};
+
+namespace {
+
+// A longer name has an extent of its own.
+constexpr size_t kMaxInlineName = 1024;
+static_assert(StarterDataOffset(kMinChunk) + sizeof(ArenaState) + kMaxInlineName < kMinChunk);
+static_assert(sizeof(ArenaState) + kMaxInlineName <= kMaxRecord);
+
+bool HasInlineName(std::string_view name) { return name.size() <= kMaxInlineName; }
+Page& FirstPage(ArenaState& arena) {
+  return *reinterpret_cast<Page*>(AlignDown(&arena, kMinChunk));
+}
+
+// A limit below the size of a page makes the page that much smaller.
+size_t FirstPageCharge(size_t limit) { return limit - 1 < kMinChunk ? limit : kMinChunk; }
+
+void OpenHome(ArenaState& arena) {
+  arena.home.bins = InitialBins(arena);
+  const size_t control = sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
+  OpenStarterPage(arena.home, FirstPage(arena), kMinChunk, RoundUp(control, kGranule),
+                  FirstPageCharge(arena.limit));
+}
+
+void ReleaseName(std::string_view name) {
+  if (!HasInlineName(name)) GiveExtent(const_cast<char*>(name.data()), ExtentSize(name.size(), 1));
+}
+
+ArenaState* AnyChild(ArenaState& arena) {
+  const Shard* shard = &arena.home;
+  while (shard->children.empty()) {
+    shard = shard->next.load(std::memory_order_acquire);
+    if (shard == nullptr) return nullptr;
+  }
+  return shard->children.first();
+}
+
+void BeginEnding(ArenaState& arena) {
+  if (arena.life != Life::kAlive) [[unlikely]] {
+    if (arena.life != Life::kEnding) Misuse("an arena was destroyed or merged twice");
+    Misuse("a destructor or callback ended an arena that is already ending", &arena);
+  }
+  arena.life = Life::kEnding;
+}
+
+void ClearHandle(ArenaState& arena) {
+  if (arena.handle != nullptr) *std::exchange(arena.handle, nullptr) = nullptr;
+}
+
+// Ends `top`'s descendants, children first, and brings `top` to the point where it has neither
+// children nor, if `run_cleanups`, cleanups. A cleanup may add more of both, or end other arenas.
+template <typename End>
+void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
+  for (ArenaState* arena = &top;;) {
+    if (ArenaState* child = AnyChild(*arena)) {
+      BeginEnding(*child);
+      ClearHandle(*child);
+      if (arena->report_leaks.get()) child->report_leaks.set(true);
+      arena = child;
+    } else if (run_cleanups && arena->cleanups.load(std::memory_order_relaxed) != nullptr) {
+      RunNewestCleanup(*arena);
+    } else if (arena != &top) {
+      end(*std::exchange(arena, arena->parent));
+    } else {
+      return;
+    }
+  }
+}
+
+// Tells all who keep a pointer to the arena's blocks that they are going, or where to.
+void Announce(ArenaState& arena, ArenaState* heir) {
+  if (heir == nullptr && arena.report_leaks.get()) [[unlikely]] {
+    leak_hook.load(std::memory_order_relaxed)(arena, nullptr);
+  }
+  if (const EndHook hook = phase_hook.load(std::memory_order_relaxed)) [[unlikely]] {
+    hook(arena, heir);
+  }
+}
+
+void Disown(ArenaState& arena, ArenaState* heir) {
+  Announce(arena, heir);
+  if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, heir);
+  if (arena.current_on.load(std::memory_order_relaxed) != 0) ForgetCurrent(arena);
+}
+
+// The caller holds the slot's lock. `keep` is a starter page to leave alone.
+void ReleaseShard(Shard& shard, const Page* keep) {
+  Drain(slots[shard.slot]);
+  ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
+  RefundLimits(shard.arena->limiter, shard.starter_held);
+  ReleaseStarterPages(shard, keep);
+}
+
+// Releases the shards other than the home, which reports stop seeing first.
+void ReleaseVisitors(ArenaState& arena) {
+  ForwardAdoptedPages(arena);
+  Shard* shard = nullptr;
+  {
+    ThreadSlot& slot = slots[arena.home.slot];
+    std::lock_guard guard(slot.lock);
+    shard = arena.home.next.exchange(nullptr, std::memory_order_acquire);
+    ReleaseShardTables(arena, slot);
+  }
+  while (shard != nullptr) {
+    std::lock_guard guard(slots[shard->slot].lock);
+    ReleaseShard(*std::exchange(shard, shard->next.load(std::memory_order_acquire)), nullptr);
+  }
+}
+
+bool HasVisitors(const ArenaState& arena) {
+  return arena.home.next.load(std::memory_order_relaxed) != nullptr;
+}
+
+void DestroyLeaf(ArenaState& arena) {
+  Disown(arena, nullptr);
+  if (HasVisitors(arena)) ReleaseVisitors(arena);
+  const std::string_view name = arena.name;
+  {
+    std::lock_guard guard(slots[arena.home.slot].lock);
+    arena.parent_shard->children.Remove(arena);
+    arena.life = Life::kDead;
+    arena.home.window.end = nullptr;  // A later Allocate is likely to reach the check of `life`.
+    arena.home.bins = nullptr;
+    ReleaseShard(arena.home, nullptr);
+  }
+  ReleaseName(name);
+}
+
+// Moves everything in `from` to `to`, in the same slot, whose thread may be freeing meanwhile.
+void AbsorbShard(Shard& from, Shard& to) {
+  MoveStarterPages(from, to);
+  ForEachHeap(from, [&](Heap& heap) {
+    Heap*& counterpart = to.heaps[heap.kind()];
+    if (&heap == from.heaps[heap.kind()] && counterpart == nullptr) {
+      counterpart = &heap;
+      return heap.MoveTo(to);
+    }
+    if (&heap == from.heaps[heap.kind()]) counterpart->Absorb(heap);
+    heap.RetireTo(to);
+  });
+  to.freed += from.freed;
+}
+
+// Returns whether the shard's own memory is no longer needed.
+bool MergeShard(Shard& shard, ArenaState& heir) {
+  ThreadSlot& slot = slots[shard.slot];
+  std::lock_guard guard(slot.lock);
+  CloseWindow(shard);
+  size_t held = shard.starter_held;
+  ForEachHeap(shard, [&](const Heap& heap) { held += heap.held(); });
+  AddHeld(heir, held);
+  // The thread's own pointers: it allocates here next only after the merge.
+  shard.bins = InitialBins(heir);
+  shard.guarded = nullptr;
+  Shard* counterpart = FindShard(heir, shard.slot);
+  CreditHoles(counterpart != nullptr ? *counterpart : shard, shard);
+  if (!slot.owned.get()) orphan_epoch.fetch_add(1, std::memory_order_relaxed);
+  if (counterpart == nullptr) {
+    AddShard(heir, shard);
+    return false;
+  }
+  AbsorbShard(shard, *counterpart);
+  if (MayTouchCaches(slot)) DisposeOfRetired(slot);
+  return !shard.keep_address.get();
+}
+
+void MergeLeaf(ArenaState& arena, ArenaState& heir) {
+  Disown(arena, &heir);
+  MoveCleanups(arena, heir);
+  if (arena.has_adopted.get()) heir.has_adopted.set(true);
+  {
+    ThreadSlot& slot = slots[arena.home.slot];
+    std::lock_guard guard(slot.lock);
+    arena.parent_shard->children.Remove(arena);
+    ReleaseShardTables(arena, slot);
+  }
+  // The home goes last: the other shards refer to the arena until they have moved.
+  for (Shard* next = arena.home.next.load(std::memory_order_acquire); next != nullptr;) {
+    Shard& shard = *std::exchange(next, next->next.load(std::memory_order_acquire));
+    if (MergeShard(shard, heir)) FreeFast(&shard);
+  }
+  const std::string_view name = arena.name;
+  const bool unused = MergeShard(arena.home, heir);
+  arena.name = {};
+  arena.parent = &heir;
+  arena.life = Life::kMerged;
+  if (unused) FreeFast(&arena);
+  ReleaseName(name);
+}
+
+void BeginEndingTop(ArenaState& arena) {
+  if (&arena == &root_arena) [[unlikely]] {
+    Misuse("the root, the process arena, cannot be destroyed, reset or merged");
+  }
+  BeginEnding(arena);
+}
+
+// The caller holds the slot's lock. Null on failure.
+Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t charge) {
+  if (parent.limiter != nullptr && !ChargeLimits(parent.limiter, charge)) return nullptr;
+  Page* page = slot.chunks.Take(kMinChunk);
+  if (page == nullptr) RefundLimits(parent.limiter, charge);
+  return page;
+}
+
+}  // namespace
+
+ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_size, size_t limit,
+                        CheckLevel checks) noexcept {
+  ThreadSlot& slot = MySlot();
+  char* long_name = nullptr;
+  if (!HasInlineName(name)) [[unlikely]] {
+    long_name = Persevere([&] { return TakeExtent(ExtentSize(name.size(), 1), 1).base; });
+    if (long_name == nullptr) return nullptr;
+  }
+  ArenaState* created = Persevere([&]() -> ArenaState* {
+    std::lock_guard guard(slot.lock);
+    const size_t charge = FirstPageCharge(limit);
+    Shard* parent_shard = MyShard(parent, slot);
+    Page* page = parent_shard != nullptr ? TakeFirstPage(parent, slot, charge) : nullptr;
+    if (page == nullptr) return nullptr;
+    char* control = reinterpret_cast<char*>(page) + StarterDataOffset(kMinChunk);
+    char* text = long_name != nullptr ? long_name : control + sizeof(ArenaState);
+    std::memcpy(text, name.data(), name.size());
+    auto* arena = new (control) ArenaState(slot.id, {text, name.size()});
+    arena->parent = &parent;
+    arena->parent_shard = parent_shard;
+    arena->limiter = limit != 0 ? arena : parent.limiter;
+    arena->page_size = page_size;
+    arena->limit = limit;
+    arena->checks = checks;
+    for (auto* count : {&arena->held, &arena->peak, &arena->charged}) {
+      count->store(charge, std::memory_order_relaxed);
+    }
+    OpenHome(*arena);
+    parent_shard->children.Push(*arena);
+    return arena;
+  });
+  if (created == nullptr) ReleaseName({long_name, name.size()});
+  DoHousekeepingSometimes();
+  return created;
+}
+
+void DestroyArena(ArenaState& arena) noexcept {
+  BeginEndingTop(arena);
+  ClearHandle(arena);
+  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+  DestroyLeaf(arena);
+}
+
+void ResetArena(ArenaState& arena) noexcept {
+  BeginEndingTop(arena);
+  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+  Announce(arena, nullptr);
+  if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, &arena);
+  if (HasVisitors(arena)) ReleaseVisitors(arena);
+  {
+    const SlotId slot = arena.home.slot;
+    const bool keep_address = arena.home.keep_address.get();
+    const size_t charge = FirstPageCharge(arena.limit);
+    std::lock_guard guard(slots[slot].lock);
+    Drain(slots[slot]);
+    arena.home.starter_held -= charge;
+    ReleaseShard(arena.home, &FirstPage(arena));
+    new (&arena.home) Shard;
+    arena.home.keep_address.set(keep_address);
+    arena.home.slot = slot;
+    arena.home.arena = &arena;
+    OpenHome(arena);
+    arena.held.store(charge, std::memory_order_relaxed);
+    arena.life = Life::kAlive;
+  }
+  DoHousekeepingSometimes();
+}
+
+void MergeArena(ArenaState& arena) noexcept {
+  BeginEndingTop(arena);
+  ClearHandle(arena);
+  ArenaState& heir = *arena.parent;
+  EndDescendants(arena, /*run_cleanups=*/false, [&](ArenaState& leaf) { MergeLeaf(leaf, heir); });
+  MergeLeaf(arena, heir);
+}
+
+}  // namespace coppice::internal

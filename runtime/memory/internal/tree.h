@@ -1,0 +1,29 @@
+// Creating and ending arenas. No lock may be held.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_TREE_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_TREE_H_
+
+#include <atomic>
+#include <cstddef>
+#include <string_view>
+
+#include "runtime/memory/internal/arena_state.h"
+
+namespace coppice::internal {
+
+// `page_size` and `checks` are as they will be. Null on failure.
+ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_size, size_t limit,
+                        CheckLevel checks) noexcept;
+void DestroyArena(ArenaState& arena) noexcept;
+void ResetArena(ArenaState& arena) noexcept;
+void MergeArena(ArenaState& arena) noexcept;
+
+// Called, with no lock held, just before an arena's blocks are released (`heir` is null) or merged.
+// Relaxed: a hook finds its own data under its own lock.
+using EndHook = void (*)(ArenaState& arena, ArenaState* heir);
+extern std::atomic<EndHook> phase_hook;  // For every arena.
+extern std::atomic<EndHook> leak_hook;   // For arenas with report_leaks, but not when they merge.
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_TREE_H_

@@ -1,0 +1,73 @@
+#include "runtime/memory/internal/whole_heap.h"
+
+#include "runtime/memory/internal/extent.h"
+#include "runtime/memory/internal/page_map.h"
+
+namespace coppice::internal {
+
+Page* WholeHeap::Allocate(size_t size, size_t alignment, PageKind kind, bool& zeroed) {
+  const size_t bytes = ExtentSize(size, alignment);
+  Span span;
+  if (!Grow(bytes, [&] { return (span = TakeExtent(bytes, alignment)).base != nullptr; })) {
+    return nullptr;
+  }
+  zeroed = span.zeroed;
+  return &Add(span, kind);
+}
+
+Page& WholeHeap::Add(Span span, PageKind kind) {
+  Page& page = SetUpPage(UnitAt(span.base), span, kind);
+  SetTags(span.base, span.bytes, Tag(Tag::kPage, &page));
+  pages_.Push(page);
+  return page;
+}
+
+void WholeHeap::Free(Page& page) {
+  pages_.Remove(page);
+  if (page.kind == PageKind::kWhole) shard().freed += page.bytes();
+  Shrink(page.bytes());
+  GiveExtent(page.base, page.bytes());
+}
+
+void* WholeHeap::Resize(Page& page, size_t size) {
+  const Span old{page.base, page.bytes()};
+  const size_t bytes = ExtentSize(size, 1);
+  if (bytes == old.bytes) return old.base;
+  if (bytes <= kMaxPooled || old.bytes <= kMaxPooled) return nullptr;
+  pages_.Remove(page);  // Its descriptor goes with its addresses.
+  char* base = nullptr;
+  const auto resize = [&] { return (base = ResizeMapping(old.base, old.bytes, bytes)) != nullptr; };
+  if (bytes > old.bytes) {
+    Grow(bytes - old.bytes, resize);
+  } else if (resize()) {
+    shard().freed += old.bytes - bytes;
+    Shrink(old.bytes - bytes);
+  }
+  Add(base != nullptr ? Span{base, bytes} : old, PageKind::kWhole);
+  return base;
+}
+
+void WholeHeap::TakePagesOf(Heap& other) {
+  while (Page* page = static_cast<WholeHeap&>(other).pages_.Pop()) {
+    Claim(*page);
+    pages_.Push(*page);
+  }
+}
+
+void WholeHeap::ReleasePages() {
+  for (const Page& page : pages_) GiveExtent(page.base, page.bytes());
+}
+
+void WholeHeap::Measure(Usage& usage) const {
+  usage.in_use += held();
+  for (const Page& page : pages_) {
+    ++usage.large_pages;
+    if (page.kind == PageKind::kMemSpace) usage.mem_space_pages += page.bytes();
+  }
+}
+
+void WholeHeap::Describe(Census& census) {
+  for (const Page& page : pages_) census.LargePage(page.bytes(), page.bytes(), 0, 0);
+}
+
+}  // namespace coppice::internal

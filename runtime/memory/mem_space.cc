@@ -1,0 +1,23 @@
+#include "runtime/memory/mem_space.h"
+
+#include "runtime/memory/internal/public_views.h"
+#include "runtime/memory/internal/shards.h"
+
+namespace coppice {
+
+MemSpace::MemSpace(Arena* owner) : space_(internal::LiveHeirOf(internal::StateOrRoot(owner))) {}
+
+void* MemSpace::AllocateSlow(size_t size, size_t alignment) {
+  void* block = space_.AllocateSlow(size, alignment);
+  return internal::OrFail(block, *space_.owner(), size, alignment);
+}
+
+ArenaStats MemSpace::Stats() const {
+  return {.allocated = space_.held(),
+          .available = space_.held() - space_.in_use(),
+          .in_use = space_.in_use(),
+          .peak = space_.peak(),
+          .page_size = internal::BumpSpace::kPageSize};
+}
+
+}  // namespace coppice

@@ -1,0 +1,101 @@
+#include "runtime/memory/out_of_memory.h"
+
+#include <array>
+#include <atomic>
+#include <bit>
+#include <chrono>
+#include <cstdlib>
+#include <utility>
+
+#include "runtime/memory/internal/exhaustion.h"
+#include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/os.h"
+#include "runtime/memory/internal/public_views.h"
+#include "runtime/memory/internal/shards.h"
+
+namespace coppice {
+namespace internal {
+namespace {
+
+using std::chrono_literals::operator""ms;
+
+// Release and acquire: a handler sees what was set up for it.
+constinit std::atomic<OutOfMemoryHandler> installed_handler{nullptr};
+
+// Threads that run out together are given this long to join the report.
+constexpr auto kGatheringTime = 100ms;
+
+// The failures for the report. Each thread waits for the end, so its own stays valid.
+struct Waiting {
+  const AllocationFailure* failure;
+  Waiting* next;
+};
+// Release and acquire, for the entries.
+constinit std::atomic<Waiting*> waiting{nullptr};
+
+void PrintFailure(const AllocationFailure& failure) {
+  Message message;
+  message.Add("An allocation failure occurred; heap memory may be exhausted.\n  arena: ")
+      .AddPath(StateOf(failure.arena))
+      .Add("\n  size: %zu bytes\n", failure.size);
+  if (!std::has_single_bit(failure.alignment)) {
+    message.Add("  the alignment, %zu, is not a power of two\n", failure.alignment);
+  } else if (failure.limited_by != nullptr) {
+    message.Add("  refused by the limit of %zu bytes on arena ", failure.limit)
+        .AddPath(StateOf(failure.limited_by))
+        .Add("\n");
+  }
+  message.Print();
+}
+
+void PrintLargestArenas() {
+  using Entry = std::pair<size_t, const ArenaState*>;
+  std::array<Entry, 5> largest{};
+  WorldLock lock;
+  WalkTree(root_arena, [&](const ArenaState& arena, size_t /*depth*/) {
+    Entry entry{arena.held.load(std::memory_order_relaxed), &arena};
+    for (Entry& place : largest) {
+      if (entry.first > place.first) std::swap(entry, place);
+    }
+  });
+  Message message;
+  message.Add("Largest arenas:\n").Print();
+  for (const auto& [held, arena] : largest) {
+    if (arena != nullptr) message.Add("  %14zu bytes  ", held).AddPath(*arena).Add("\n").Print();
+  }
+}
+
+[[noreturn]] void ReportAndAbort(const AllocationFailure& failure) {
+  Waiting self{&failure, waiting.load(std::memory_order_relaxed)};
+  while (!waiting.compare_exchange_weak(self.next, &self, std::memory_order_release)) {
+  }
+  while (self.next != nullptr) os::Sleep(kGatheringTime);  // The first thread reports for all.
+  os::Sleep(kGatheringTime);
+  const Waiting* all = waiting.load(std::memory_order_acquire);
+  if (all != &self) Message().Add("Multiple errors:\n").Print();
+  for (; all != nullptr; all = all->next) PrintFailure(*all->failure);
+  PrintLargestArenas();
+  std::abort();
+}
+
+}  // namespace
+
+void Fail(ArenaState& arena, size_t size, size_t alignment) {
+  const ArenaState* limiter = this_thread.refused_by;
+  const AllocationFailure failure{ArenaOf(&LiveHeirOf(arena)), size, alignment, ArenaOf(limiter),
+                                  limiter != nullptr ? limiter->limit : 0};
+  if (const OutOfMemoryHandler handler = installed_handler.load(std::memory_order_acquire)) {
+    handler(failure);
+  }
+  ReportAndAbort(failure);
+}
+
+}  // namespace internal
+
+OutOfMemoryHandler SetOutOfMemoryHandler(OutOfMemoryHandler handler) noexcept {
+  return internal::installed_handler.exchange(handler, std::memory_order_acq_rel);
+}
+
+bool SetEmergencyReserve(size_t bytes) noexcept { return internal::SetReserve(bytes); }
+
+}  // namespace coppice
