@@ -1,0 +1,140 @@
+// The allocator's protocol, under every interleaving of small cases; see model_checker.h.
+
+#include "runtime/offset/internal/allocator.h"
+
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "absl/strings/str_join.h"
+#include "gtest/gtest.h"
+#include "runtime/offset/internal/model_checker.h"
+
+namespace coppice::offset_internal {
+namespace {
+
+// A dozen cells of this shape have several words, groups, tree levels and inexact classes.
+struct TinyShape {
+  static constexpr uint64_t kCellsPerWord = 3;
+  static constexpr uint64_t kWordsPerGroup = 2;
+  static constexpr int kFanOutBits = 3;
+  static constexpr int kExactClassBits = 2;
+  static constexpr int kClassStepBits = 1;
+};
+using Tiny = InterleavedMachine<TinyShape>;
+
+template <class Machine = Tiny>
+void Verify(const Scenario& scenario) {
+  try {
+    ModelChecker<Machine>(scenario).Run();
+  } catch (const std::runtime_error& violation) {
+    ADD_FAILURE() << violation.what() << " in [" << scenario.picture << "] with "
+                  << absl::StrJoin(scenario.scripts, " | ");
+  }
+}
+
+void VerifyAllPairs(const std::string& picture, const std::string& calls, Recycling recycling) {
+  for (size_t i = 0; i < calls.size(); ++i) {
+    // Two processes may make the same request, but not free the same block.
+    for (size_t j = calls[i] >= 'a' ? i + 1 : i; j < calls.size(); ++j) {
+      Verify({picture, {{calls[i]}, {calls[j]}}, recycling});
+    }
+  }
+}
+
+// Every way to finish `picture`, up to `cells`, with free cells, blocks and a cursor.
+void VerifyAllPictures(const std::string& picture, const std::string& blocks, size_t cells) {
+  for (Recycling recycling : {Recycling::kBestFit, Recycling::kLargestFirst}) {
+    VerifyAllPairs(picture + std::string(cells - picture.size(), '_'), blocks + "123^", recycling);
+  }
+  if (picture.size() == cells) return;
+  const char next = static_cast<char>('a' + blocks.size());
+  VerifyAllPictures(picture + '.', blocks, cells);
+  VerifyAllPictures(picture + next, blocks + next, cells);
+  if (!picture.empty() && picture.back() != '.')
+    VerifyAllPictures(picture + picture.back(), blocks, cells);
+}
+
+TEST(ProtocolTest, EveryPairOfCallsInEveryRegionOfFiveCells) { VerifyAllPictures("", "", 5); }
+
+TEST(ProtocolTest, EveryPairOfCallsAmongHoles) {
+  for (Recycling recycling : {Recycling::kBestFit, Recycling::kLargestFirst}) {
+    VerifyAllPairs(".ab..c.d", "abcd12^", recycling);
+    VerifyAllPairs("a....b.....cc__", "abc1356", recycling);
+  }
+}
+
+TEST(ProtocolTest, BlocksThatSpanWords) {
+  Verify({"a.......b", {"4", "1"}});
+  Verify({"a.......b", {"4", "a"}});
+  Verify({".aaaaaaa.b", {"a", "2"}});
+}
+
+TEST(ProtocolTest, SegmentsThatSpanGroups) {
+  Verify({"a................bc", {"a", "b"}});
+  Verify({".................bc", {"7", "b"}});
+  Verify({"a................bc", {"a", "9"}});
+  Verify({"......aaaaaa......b", {"a7", "b"}});
+}
+
+// The classic shape of ABA: while one process sleeps, what it saw is taken and put back.
+TEST(ProtocolTest, TakenAndPutBack) {
+  Verify({".a.b", {"1", "1-"}, Recycling::kBestFit, /*roomy=*/true});
+  Verify({"a___", {"1", "11-"}, Recycling::kBestFit, /*roomy=*/true});
+  Verify({".ab", {"1", "1-1"}});
+}
+
+TEST(ProtocolTest, NobodyFailsWhileAnotherSplitsOrMergesTheOnlySegment) {
+  for (Recycling recycling : {Recycling::kBestFit, Recycling::kLargestFirst}) {
+    Verify({"...a", {"1", "2"}, recycling, /*roomy=*/true});
+    Verify({"..a.b", {"a", "2"}, recycling, /*roomy=*/true});
+    Verify({"..aa..b", {"a", "2"}, recycling, /*roomy=*/true});
+    Verify({"..a", {"a", "2"}, recycling, /*roomy=*/true});
+  }
+}
+
+// The second call meets the hint that the first left stale, just as it becomes true again.
+TEST(ProtocolTest, AStaleHintIsDroppedDuringAFree) {
+  Verify({".abcd", {"11", "b"}});
+  Verify({"abcd.e", {"11", "b"}});
+  Verify({".abcd", {"11", "b1"}});
+}
+
+TEST(ProtocolTest, ThreeProcesses) {
+  Verify({"abcd", {"a", "b", "c"}});
+  Verify({"ab_", {"a", "b", "1"}});
+  Verify({"abc", {"a", "b", "1"}});
+  Verify({"..a", {"1", "1", "a"}});
+  Verify({".a.b", {"1", "a", "b"}});
+}
+
+TEST(ProtocolTest, TheShapeOfRealFiles) {
+  const std::string picture = std::string(46, 'a') + "b..c.d";
+  Verify<InterleavedMachine<FileShape>>({picture, {"b1", "c"}});
+  Verify<InterleavedMachine<FileShape>>({picture, {"2", "1"}});
+}
+
+struct TornSwapMachine : Tiny {
+  static bool Replace(uint64_t& word, uint64_t expected, uint64_t value) {
+    if (Load(word) != expected) return false;
+    Store(word, value);
+    return true;
+  }
+};
+
+TEST(ProtocolTest, TheCheckerCatchesARace) {
+  EXPECT_THROW(ModelChecker<TornSwapMachine>({"..a", {"1", "1"}}).Run(), std::runtime_error);
+}
+
+TEST(SealTest, DetectsEveryChangeOfOneByte) {
+  for (uint64_t value : {uint64_t{0}, kMaxSealed, uint64_t{0x123456789ABC}}) {
+    for (int shift = 0; shift < 64; shift += 8) {
+      for (uint64_t change = 1; change < 256; ++change) {
+        ASSERT_GT(Unseal(Seal(value) ^ (change << shift)), kMaxSealed);
+      }
+    }
+  }
+}
+
+}  // namespace
+}  // namespace coppice::offset_internal
