@@ -2,8 +2,10 @@
 
 #include "runtime/offset/internal/allocator.h"
 
+#include <functional>
 #include <stdexcept>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "absl/strings/str_join.h"
@@ -112,6 +114,69 @@ TEST(ProtocolTest, TheShapeOfRealFiles) {
   const std::string picture = std::string(46, 'a') + "b..c.d";
   Verify<InterleavedMachine<FileShape>>({picture, {"b1", "c"}});
   Verify<InterleavedMachine<FileShape>>({picture, {"2", "1"}});
+}
+
+using Words = Interleaver::Words;
+using Call = std::function<void(uint64_t* words)>;
+
+// Interleaves `calls` in every way. `holds` must, in each state in which the first has ended.
+bool HoldsAfterFirstCall(const Words& memory, const std::vector<Call>& calls,
+                         const std::function<bool(uint64_t* words)>& holds) {
+  // The memory, each call's history, and a bit for each call that has ended.
+  using State = std::tuple<Words, std::vector<Words>, unsigned>;
+  std::vector<State> pending = {{memory, std::vector<Words>(calls.size()), 0}};
+  absl::flat_hash_set<uint64_t> seen;
+  Words scratch;
+  while (!pending.empty()) {
+    const State state = std::move(pending.back());
+    pending.pop_back();
+    for (size_t i = 0; i < calls.size(); ++i) {
+      if ((std::get<2>(state) >> i & 1) != 0) continue;
+      State next = state;
+      auto& [words, histories, ended] = next;
+      if (Interleaver::Step(words, scratch, histories[i], [&] { calls[i](scratch.data()); }))
+        ended |= 1 << i;
+      if (!seen.insert(absl::HashOf(next)).second) continue;
+      scratch = words;
+      if ((ended & 1) != 0 && !holds(scratch.data())) return false;
+      pending.push_back(std::move(next));
+    }
+  }
+  return true;
+}
+
+TEST(ProtocolTest, TwoRemoversNeverHideAKeyThatIsAdded) {
+  using Tree = HintTree<Tiny>;
+  constexpr uint64_t kKeys = 16;
+  // Word 0 is the fact that key 9 stands for.
+  Words memory(1 + Tree::WordsFor(kKeys));
+  Tree(&memory[1], kKeys).Add(9);
+  const Call add = [](uint64_t* words) {
+    Tiny::Store(words[0], 1);
+    Tree(words + 1, kKeys).Add(9);
+  };
+  const Call remove = [](uint64_t* words) {
+    Tree(words + 1, kKeys).Remove(9, [&] { return Tiny::Load(words[0]) == 0; });
+  };
+  EXPECT_TRUE(HoldsAfterFirstCall(memory, {add, remove, remove}, [](uint64_t* words) {
+    uint64_t trace = 0;
+    Tree tree(words + 1, kKeys);
+    return tree.Next(0, trace) == 9 && tree.Previous(kKeys, trace) == 9;
+  }));
+}
+
+TEST(ProtocolTest, AMeasurerNeverHidesACellThatIsClaimed) {
+  using Map = FreeMap<Tiny>;
+  constexpr uint64_t kCells = 36;
+  Words memory(Map::WordsFor(kCells));
+  Map(memory.data(), kCells).Reset();
+  Map(memory.data(), kCells).Release({0, kCells});
+  const Call claim = [](uint64_t* words) { Map(words, kCells).Claim({19, 20}); };
+  const Call measure = [](uint64_t* words) { Map(words, kCells).SegmentEnd(0); };
+  EXPECT_TRUE(HoldsAfterFirstCall(memory, {claim, measure}, [](uint64_t* words) {
+    Map map(words, kCells);
+    return map.SegmentEnd(0) == 19 && map.SegmentBegin(kCells) == 20;
+  }));
 }
 
 struct TornSwapMachine : Tiny {

@@ -46,10 +46,7 @@ class FreeList {
   // Frees a block that the caller owns.
   void Release(Cells block) {
     map_.Release(block);
-    const Cells segment = {map_.SegmentBegin(block.begin), map_.SegmentEnd(block.begin)};
-    List(segment);
-    // Others may have cut into the block already.
-    if (segment.end < block.end) ListAll({segment.end, block.end});
+    List({map_.SegmentBegin(block.begin), map_.SegmentEnd(block.begin)});
   }
 
   // Takes all of `block`, or none of it.

@@ -74,7 +74,8 @@ class FreeMap {
     return (free | (Read(span.last) & mask & span.last_mask)) != 0;
   }
 
-  // Frees cells that the caller owns. It cannot fail, and never retries.
+  // Frees cells that the caller owns. It cannot fail, and never retries. It goes downwards, so
+  // whoever cuts into the cells meanwhile sees all that lies above the cut.
   void Release(Cells cells) {
     const Span span(cells);
     uint64_t mask = span.last_mask;

@@ -1,8 +1,9 @@
 # bench [SUITE] [ARGUMENT...] -- compare with the peers, and print Markdown tables
 
-SUITES=(memory)
+SUITES=(memory offset)
 
 bench_memory() { runtime/benchmarks/run.py "$@"; }
+bench_offset() { bazel run //runtime/offset:offset_benchmark -- "$@"; }
 
 main() {
   need build bench
