@@ -5,11 +5,9 @@
 #define COPPICE_RUNTIME_MEMORY_ADAPTERS_ARENA_PTR_H_
 
 #include <memory>
-#include <new>
 #include <type_traits>
 #include <utility>
 
-#include "runtime/memory/adapters/internal/source.h"
 #include "runtime/memory/arena.h"
 
 namespace coppice {
@@ -41,15 +39,9 @@ using ArenaPtr = std::unique_ptr<T, ObjectDeleter<T>>;
 template <class T, class... Args>
 ArenaPtr<T> MakeArenaPtr(Arena* arena, Args&&... args) {
   static_assert(!std::is_array_v<T>, "use ArenaVector or Arena::NewArray");
-  using Bytes = std::unique_ptr<void, decltype(&Free)>;  // Frees them if the constructor throws.
-  Bytes block(internal::AllocateFrom(arena, sizeof(T), alignof(T)), &Free);
-  T* object;
-  if constexpr (std::is_constructible_v<T, Args...>) {
-    object = ::new (block.get()) T(std::forward<Args>(args)...);
-  } else {
-    object = ::new (block.get()) T{std::forward<Args>(args)...};
-  }
-  static_cast<void>(block.release());
+  internal::PendingBlock block(arena->Allocate(sizeof(T), alignof(T)));
+  T* object = internal::Construct<T>(block.get(), std::forward<Args>(args)...);
+  block.Keep();
   return ArenaPtr<T>(object);
 }
 

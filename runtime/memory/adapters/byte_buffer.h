@@ -78,7 +78,7 @@ class ByteBuffer {
 
   void Reserve(size_t capacity) {
     if (capacity <= capacity_) return;
-    void* block = data_ ? Reallocate(data_, capacity) : internal::AllocateFrom(arena_, capacity, 1);
+    void* block = data_ ? Reallocate(data_, capacity) : arena_.get()->Allocate(capacity);
     data_ = static_cast<uint8_t*>(block);
     capacity_ = capacity;
   }
@@ -107,7 +107,7 @@ class ByteBuffer {
     std::swap(capacity_, other.capacity_);
   }
 
-  Arena* arena_;
+  internal::SourceRef<Arena> arena_;
   uint8_t* data_ = nullptr;
   size_t size_ = 0;
   size_t capacity_ = 0;

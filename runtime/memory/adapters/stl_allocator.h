@@ -5,7 +5,8 @@
 //    with another source copies or moves the elements. Swapping exchanges the sources too.
 //  - Elements that take the same kind of allocator get their container's.
 //
-// A container must be destroyed before its source is, or not at all.
+// A container must be destroyed before its source is, or not at all. If its arena merges, it goes
+// on in the arena that took the blocks.
 
 #ifndef COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
 #define COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
@@ -42,10 +43,10 @@ class StlAllocator {
 
   T* allocate(size_t count) {
     // NOLINTNEXTLINE(bugprone-sizeof-expression): T may well be a pointer.
-    return static_cast<T*>(AllocateFrom(source_, SaturatedProduct(count, sizeof(T)), alignof(T)));
+    return static_cast<T*>(source()->Allocate(SaturatedProduct(count, sizeof(T)), alignof(T)));
   }
 
-  void deallocate(T* block, size_t /*count*/) { ReturnTo(source_, block); }
+  void deallocate(T* block, size_t /*count*/) { SourceRef<Source>::Deallocate(block); }
 
   template <class U, class... Args>
   requires kTakesAllocator<std::remove_cv_t<U>, StlAllocator>
@@ -53,7 +54,7 @@ class StlAllocator {
     std::uninitialized_construct_using_allocator(place, *this, std::forward<Args>(args)...);
   }
 
-  Source* source() const { return Resolve(source_); }
+  Source* source() const { return source_.get(); }
 
   template <class U>
   bool operator==(const StlAllocator<U, Source>& other) const {
@@ -61,7 +62,7 @@ class StlAllocator {
   }
 
  private:
-  Source* source_;
+  SourceRef<Source> source_;
 };
 
 }  // namespace internal

@@ -7,13 +7,15 @@
 #include <type_traits>
 #include <utility>
 
+#include "runtime/memory/adapters/internal/source.h"
 #include "runtime/memory/arena.h"
 #include "runtime/memory/context.h"
 
 namespace coppice {
 
 // Calls a function with an arena current, then restores the calling thread's own. It is as
-// copyable and as thread-safe as the function. The arena must outlive every call.
+// copyable and as thread-safe as the function. The arena, or the one that it has merged into, must
+// outlive every call.
 template <class Function>
 class ArenaTask {
  public:
@@ -21,12 +23,12 @@ class ArenaTask {
 
   template <class... Args>
   std::invoke_result_t<Function&, Args...> operator()(Args&&... args) const {
-    ArenaScope scope(arena_);
+    ArenaScope scope(arena_.get());
     return std::invoke(function_, std::forward<Args>(args)...);
   }
 
  private:
-  Arena* arena_;
+  internal::SourceRef<Arena> arena_;
   mutable Function function_;  // As in std::function, so that a mutable lambda can be called.
 };
 

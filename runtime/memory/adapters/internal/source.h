@@ -25,21 +25,35 @@ inline size_t SaturatedSum(size_t a, size_t b) {
   return __builtin_add_overflow(a, b, &sum) ? SIZE_MAX : sum;
 }
 
-inline Arena* Resolve(Arena* arena) { return arena; }
-inline MemSpace* Resolve(MemSpace* space) { return space; }
+template <class Source>
+class SourceRef;
 
-inline void* AllocateFrom(Arena* arena, size_t size, size_t alignment) {
-  const bool aligned_anyway = alignment <= 8 || (alignment == 16 && size % 16 == 0);
-  arena = Resolve(arena);
-  return aligned_anyway ? arena->Allocate(size) : arena->Allocate(size, alignment);
-}
+// Follows an arena through merges. Null is the root.
+template <>
+class SourceRef<Arena> {
+ public:
+  explicit SourceRef(Arena* arena) : arena_(arena ? arena : Arena::Root()) {
+    KeepAddressAfterMerge(arena_);
+  }
 
-inline void* AllocateFrom(MemSpace* space, size_t size, size_t alignment) {
-  return alignment <= 8 ? space->Allocate(size) : space->Allocate(size, alignment);
-}
+  Arena* get() const { return HeirOf(arena_); }
+  static void Deallocate(void* block) { Free(block); }
 
-inline void ReturnTo(Arena* /*arena*/, void* block) { Free(block); }
-inline void ReturnTo(MemSpace* /*space*/, void* /*block*/) {}
+ private:
+  Arena* arena_;
+};
+
+template <>
+class SourceRef<MemSpace> {
+ public:
+  explicit SourceRef(MemSpace* space) : space_(space) {}
+
+  MemSpace* get() const { return space_; }
+  static void Deallocate(void* /*block*/) {}
+
+ private:
+  MemSpace* space_;
+};
 
 // Whether an element, or either half of a map's entry, is itself a container with this allocator.
 template <class T, class Allocator>
