@@ -1,0 +1,81 @@
+// The panels that describe the arenas under the icicle's top cell.
+/* global byId, counted, element, fillTable, formatBytes, formatCount, largest, percent */
+/* exported drawLargest, drawSizeClasses, drawCallSites */
+
+const LISTED_ARENAS = 10;
+const LISTED_SITES = 15;
+const AXIS_LABELS = 14;
+
+function drawLargest(nodes, zoom) {
+  const wanted = byId('filter').value.toLowerCase();
+  const found = nodes.filter(node => node.name.toLowerCase().includes(wanted));
+  const listed = largest(found, LISTED_ARENAS, node => node.arena.allocated);
+  const rowOf = node => {
+    const {allocated, in_use: used, peak} = node.arena;
+    return [
+      element('button', {title: node.name, onclick: () => zoom(node)}, node.name),
+      formatBytes(allocated), formatBytes(used), peak === undefined ? '' : formatBytes(peak)
+    ];
+  };
+  fillTable(byId('largest'), ['Arena', 'Held', 'In use', 'Peak'], listed.map(rowOf));
+  byId('largest-note').textContent =
+      `${listed.length} of ${counted(found.length, 'arena')}, each without its descendants.`;
+}
+
+// Adds up the `fields` of the arenas' `list` entries that have the same key.
+function mergeEntries(nodes, list, keyOf, fields) {
+  const merged = new Map();
+  for (const entry of nodes.flatMap(node => node.arena[list] ?? [])) {
+    const total = merged.get(keyOf(entry));
+    if (!total) merged.set(keyOf(entry), {...entry});
+    for (const field of total ? fields : []) total[field] += entry[field];
+  }
+  return [...merged.values()];
+}
+
+function describeBlocks(nodes, tallest) {
+  if (nodes.length && !nodes[0].arena.size_classes) return 'Not recorded for a phase.';
+  const [large] = mergeEntries(nodes, 'large_pages', () => 0, ['in_use', 'held']);
+  const scale =
+      `Bytes held by block size, dark where in use; the tallest is ${formatBytes(tallest)}.`;
+  return (tallest ? scale : 'No small blocks.') +
+      (large ? ` Large blocks use ${formatBytes(large.in_use)} of ${formatBytes(large.held)}.` :
+               '');
+}
+
+function drawSizeClasses(nodes) {
+  const classes =
+      mergeEntries(nodes, 'size_classes', one => one.block_size, ['blocks_in_use', 'blocks_held']);
+  classes.sort((a, b) => a.block_size - b.block_size);
+  const heldBy = one => one.block_size * one.blocks_held;
+  const tallest = Math.max(0, ...classes.map(heldBy));
+  const labelStep = Math.ceil(classes.length / AXIS_LABELS);
+  byId('classes').replaceChildren(...classes.map((one, i) => {
+    const title = `${one.block_size} B: ${formatCount(one.blocks_in_use)} of ` +
+        `${counted(one.blocks_held, 'block')} in use`;
+    const style = {
+      'height': percent(heldBy(one), tallest),
+      '--share': percent(one.blocks_in_use, one.blocks_held),
+    };
+    const label = element('span', {}, i % labelStep ? '' : one.block_size);
+    return element('div', {className: 'column', title, style}, label);
+  }));
+  byId('classes-note').textContent = describeBlocks(nodes, tallest);
+}
+
+function makeStackTrace(frames) {
+  // The allocator's own frames and the containers' say little about who wanted the memory.
+  const caller = frames.find(frame => !/^(coppice::(internal|Arena)|std::|absl::)/.test(frame));
+  const summary = element('summary', {}, caller ?? frames[0] ?? 'unknown');
+  return element('details', {}, summary, element('pre', {}, frames.join('\n')));
+}
+
+function drawCallSites(nodes) {
+  const sites =
+      mergeEntries(nodes, 'call_sites', one => one.frames.join('\n'), ['blocks', 'bytes']);
+  const rowOf =
+      site => [makeStackTrace(site.frames), formatCount(site.blocks), formatBytes(site.bytes)];
+  const listed = largest(sites, LISTED_SITES, site => site.bytes);
+  fillTable(byId('sites'), ['Call site', 'Live blocks', 'Bytes'], listed.map(rowOf));
+  byId('sites-section').hidden = sites.length === 0;
+}

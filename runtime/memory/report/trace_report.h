@@ -1,0 +1,19 @@
+// Phases as a Chrome trace, for Perfetto and chrome://tracing.
+
+#ifndef COPPICE_RUNTIME_MEMORY_REPORT_TRACE_REPORT_H_
+#define COPPICE_RUNTIME_MEMORY_REPORT_TRACE_REPORT_H_
+
+#include <span>
+#include <string>
+
+#include "runtime/memory/report/phase_log.h"
+
+namespace coppice {
+
+// Gives a slice for each phase, and for each arena a counter track that is sampled as phases end.
+// An arena is known from one phase to the next by its name and its place in the tree.
+std::string TraceReport(std::span<const Phase> phases);
+
+}  // namespace coppice
+
+#endif  // COPPICE_RUNTIME_MEMORY_REPORT_TRACE_REPORT_H_
