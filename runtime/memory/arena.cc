@@ -9,6 +9,7 @@
 #include "runtime/memory/internal/current_arena.h"
 #include "runtime/memory/internal/housekeeping.h"
 #include "runtime/memory/internal/public_views.h"
+#include "runtime/memory/internal/ready_blocks.h"
 #include "runtime/memory/internal/shards.h"
 #include "runtime/memory/internal/tree.h"
 
@@ -36,10 +37,15 @@ CheckLevel LevelOf(Checks checks, const ArenaState& parent) {
   }
 }
 
-}  // namespace
+[[gnu::noinline]] void* AllocateOrFail(ArenaState& arena, size_t size) {
+  return OrFail(internal::AllocateUnderLock(arena, size), arena, size);
+}
 
-Arena* Arena::TryCreate(std::string_view name, Arena* parent, ArenaOptions options) noexcept {
-  if (internal::this_slot == internal::kNoSlot) internal::InitializeProcess();
+[[gnu::always_inline]] inline Arena* CreateOrNull(std::string_view name, Arena* parent,
+                                                  const ArenaOptions& options) {
+  if (internal::this_slot == internal::kNoSlot) [[unlikely]] {
+    internal::InitializeProcess();
+  }
   ArenaState& above = internal::LiveHeirOf(internal::StateOrRoot(parent));
   const size_t page_size =
       options.page_size == 0
@@ -49,8 +55,14 @@ Arena* Arena::TryCreate(std::string_view name, Arena* parent, ArenaOptions optio
                                        options.limit, LevelOf(options.checks, above)));
 }
 
+}  // namespace
+
+Arena* Arena::TryCreate(std::string_view name, Arena* parent, ArenaOptions options) noexcept {
+  return CreateOrNull(name, parent, options);
+}
+
 Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {
-  return OrFail(TryCreate(name, parent, options), internal::StateOrRoot(parent),
+  return OrFail(CreateOrNull(name, parent, options), internal::StateOrRoot(parent),
                 internal::kMinChunk);
 }
 
@@ -59,7 +71,8 @@ void Arena::Reset() noexcept { internal::ResetArena(state_); }
 void Arena::MergeIntoParent() noexcept { internal::MergeArena(state_); }
 
 void* Arena::AllocateSlow(size_t size) {
-  return OrFail(internal::AllocateSlow(state_, size), state_, size);
+  void* block = internal::TakeReady(internal::CachedShard(state_), size);
+  return block != nullptr ? block : AllocateOrFail(state_, size);
 }
 
 void* Arena::AllocateSlow(size_t size, size_t alignment) {
@@ -122,21 +135,6 @@ void Trim() noexcept {
   internal::DropCaches(internal::Effort::kPages);
   internal::DropCaches(internal::Effort::kEverything);
   internal::PurgeAllSpans(/*desperate=*/false);
-}
-
-Arena* UniqueArena::release() noexcept {
-  if (state_ != nullptr) state_->handle = nullptr;
-  return ArenaOf(std::exchange(state_, nullptr));
-}
-
-void UniqueArena::reset(Arena* arena) noexcept {
-  Arena* old = release();
-  if (arena != nullptr) {
-    state_ = &internal::StateOf(arena);
-    if (state_->handle != nullptr) internal::Misuse("an arena has two owning handles", state_);
-    state_->handle = &state_;
-  }
-  if (old != nullptr && old != arena) old->Destroy();
 }
 
 }  // namespace coppice

@@ -22,6 +22,7 @@
 #include "runtime/memory/internal/cleanups.h"
 #include "runtime/memory/internal/construct.h"
 #include "runtime/memory/internal/fast_path.h"
+#include "runtime/memory/internal/tree.h"
 
 namespace coppice {
 
@@ -199,6 +200,20 @@ inline Arena* HeirOf(const Arena* arena) {
 
 }  // namespace internal
 
+inline Arena* UniqueArena::release() noexcept {
+  if (state_ != nullptr) state_->handle = nullptr;
+  return internal::ArenaOf(std::exchange(state_, nullptr));
+}
+
+inline void UniqueArena::reset(Arena* arena) noexcept {
+  Arena* old = release();
+  if (arena != nullptr) {
+    state_ = &internal::StateOf(arena);
+    internal::SetHandle(*state_, &state_);
+  }
+  if (old != nullptr && old != arena) old->Destroy();
+}
+
 [[gnu::always_inline]] inline void* Arena::Allocate(size_t size) {
   void* block = internal::AllocateFast(state_, size);
   return block != nullptr ? block : AllocateSlow(size);
@@ -210,7 +225,7 @@ inline Arena* HeirOf(const Arena* arena) {
 }
 
 [[gnu::always_inline]] inline void* Arena::AllocateFast(size_t size, size_t alignment) {
-  const bool natural = alignment - 1 < 16 && (alignment & (alignment - 1)) == 0;
+  const bool natural = alignment <= 16 && internal::IsPowerOfTwo(alignment);
   if (!natural || size > internal::kMaxDirectSize) return nullptr;
   return internal::AllocateFast(state_, internal::RoundUp(size, alignment));
 }

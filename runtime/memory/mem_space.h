@@ -30,7 +30,7 @@ class MemSpace {
     return block != nullptr ? block : AllocateSlow(size, 8);
   }
   [[gnu::returns_nonnull]] void* Allocate(size_t size, size_t alignment) {
-    const bool natural = alignment - 1 < 8 && (alignment & (alignment - 1)) == 0;
+    const bool natural = alignment <= 8 && internal::IsPowerOfTwo(alignment);
     return natural ? Allocate(size) : AllocateSlow(size, alignment);
   }
 

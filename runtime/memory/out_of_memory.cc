@@ -2,7 +2,6 @@
 
 #include <array>
 #include <atomic>
-#include <bit>
 #include <chrono>
 #include <cstdlib>
 #include <utility>
@@ -38,7 +37,7 @@ void PrintFailure(const AllocationFailure& failure) {
   message.Add("An allocation failure occurred; heap memory may be exhausted.\n  arena: ")
       .AddPath(StateOf(failure.arena))
       .Add("\n  size: %zu bytes\n", failure.size);
-  if (!std::has_single_bit(failure.alignment)) {
+  if (!IsPowerOfTwo(failure.alignment)) {
     message.Add("  the alignment, %zu, is not a power of two\n", failure.alignment);
   } else if (failure.limited_by != nullptr) {
     message.Add("  refused by the limit of %zu bytes on arena ", failure.limit)

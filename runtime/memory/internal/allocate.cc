@@ -10,6 +10,7 @@
 #include "runtime/memory/internal/exhaustion.h"
 #include "runtime/memory/internal/housekeeping.h"
 #include "runtime/memory/internal/large_heap.h"
+#include "runtime/memory/internal/ready_blocks.h"
 #include "runtime/memory/internal/shards.h"
 #include "runtime/memory/internal/small_heap.h"
 #include "runtime/memory/internal/starter_pages.h"
@@ -120,7 +121,7 @@ void* AllocateChecked(ArenaState& arena, Request& request) {
 
 bool IsPossible(size_t size, size_t alignment) {
   this_thread.refused_by = nullptr;
-  return size <= kMaxRequest && alignment <= kMaxRequest && std::has_single_bit(alignment);
+  return size <= kMaxRequest && alignment <= kMaxRequest && IsPowerOfTwo(alignment);
 }
 
 [[gnu::noinline]] void* Allocate(ArenaState& named, Request& request) {
@@ -131,37 +132,25 @@ bool IsPossible(size_t size, size_t alignment) {
   return InMyShard(arena, [&](Shard& shard) { return AllocateUnchecked(shard, request); });
 }
 
-// What can be had without the lock, beyond what the inline path tries.
-void* TakeReady(Shard& shard, size_t size) {
-  if (shard.guarded != nullptr) return static_cast<CheckedHeap*>(shard.guarded)->TakeReady(size);
-  if (size > kMaxSmallSize) return nullptr;
-  const size_t size_class = ClassOf(size);
-  const size_t block_size = kClassSizes[size_class];
-  if (shard.bins != nullptr) return TakeFromBin(shard.bins[size_class], block_size);
-  return TakeFromWindow(shard.window, block_size, size_class, block_size);
-}
+}  // namespace
 
-[[gnu::noinline]] void* AllocateUnaligned(ArenaState& arena, size_t size) {
+[[gnu::noinline]] void* AllocateUnderLock(ArenaState& arena, size_t size) noexcept {
   Request request{size, 1};
   return Allocate(arena, request);
 }
 
-}  // namespace
-
 void* AllocateSlow(ArenaState& arena, size_t size) noexcept {
-  if (Shard* shard = CachedShard(arena)) {
-    if (void* block = TakeReady(*shard, size)) return block;
-  }
-  return AllocateUnaligned(arena, size);
+  void* block = TakeReady(CachedShard(arena), size);
+  return block != nullptr ? block : AllocateUnderLock(arena, size);
 }
 
 void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept {
   Shard* shard = CachedShard(arena);
-  if (shard != nullptr && std::has_single_bit(alignment)) {
+  if (shard != nullptr && IsPowerOfTwo(alignment)) {
     const size_t padded = SizeForAlignment(size, alignment);
     const bool aligns = alignment <= 16 || (shard->bins != nullptr && shard->guarded == nullptr);
     // A checked block is 16-aligned at any size, and its canary follows what was asked for.
-    if (void* block = aligns ? TakeReady(*shard, shard->guarded ? size : padded) : nullptr) {
+    if (void* block = aligns ? TakeReady(shard, shard->guarded ? size : padded) : nullptr) {
       return block;
     }
   }

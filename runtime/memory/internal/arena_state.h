@@ -47,6 +47,7 @@ struct ArenaState {
   CheckLevel checks = CheckLevel::kNone;
 
   Life life = Life::kAlive;
+  SlotId ended_by = 0;
   // Flags that any thread may set, for whoever ends the arena, which the program orders later.
   Relaxed<bool> has_adopted;
   Relaxed<bool> has_merged_cleanups;

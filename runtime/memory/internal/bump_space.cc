@@ -1,7 +1,6 @@
 #include "runtime/memory/internal/bump_space.h"
 
 #include <algorithm>
-#include <bit>
 #include <mutex>
 #include <utility>
 
@@ -43,7 +42,7 @@ BumpSpace::~BumpSpace() {
 void* BumpSpace::AllocateSlow(size_t size, size_t alignment) {
   if (owner_ == nullptr) Misuse("allocation from a MemSpace whose owner has been destroyed");
   this_thread.refused_by = nullptr;
-  if (size > kMaxRequest || alignment > kMaxRequest || !std::has_single_bit(alignment)) {
+  if (size > kMaxRequest || alignment > kMaxRequest || !IsPowerOfTwo(alignment)) {
     return nullptr;
   }
   const size_t rounded = RoundUp(std::max<size_t>(size, 1), 8);

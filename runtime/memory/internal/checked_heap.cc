@@ -1,6 +1,7 @@
 #include "runtime/memory/internal/checked_heap.h"
 
 #include <algorithm>
+#include <bit>
 #include <mutex>
 #include <utility>
 
@@ -42,7 +43,7 @@ void DestroyExtent(CheckedPage& page) {
 bool QueueFreeBlocks(CheckedPage& page, BlockQueue& queue) {
   bool more = false;
   for (size_t left = page.blocks; left > 0; --left) {
-    if (queue.count() >= queue.held_back + kRefillBatch) return true;
+    if (queue.ready_count == kRefillBatch) return true;
     const size_t index = page.carved;  // The search goes on where the last one stopped.
     page.carved = static_cast<uint16_t>(index + 1 < page.blocks ? index + 1 : 0);
     BlockState& state = page.states()[index];
@@ -52,7 +53,7 @@ bool QueueFreeBlocks(CheckedPage& page, BlockQueue& queue) {
       more = true;
     } else if (status == Status::kFree) {
       state.set({Status::kQueued, size});
-      queue.PushFront({page.BlockAt(index), &state});
+      queue.ready[queue.ready_count++] = {page.BlockAt(index), &state};
       ++page.used;
     }
   }
@@ -66,8 +67,8 @@ CheckedHeap::Reservation CheckedHeap::Reserve(size_t size, size_t alignment, boo
   if (size_class == kCheckedClasses) return {AddSingle(size, alignment, zeroed), 0};
   BlockQueue* queue = QueueFor(size_class);
   if (queue == nullptr) return {};
-  if (queue->count() <= queue->held_back && !Refill(size_class, *queue)) return {};
-  const char* block = queue->PopFront().block;
+  if (queue->ready_count == 0 && !Refill(size_class, *queue)) return {};
+  const char* block = queue->ready[--queue->ready_count].block;
   queue->handed_out.set(queue->handed_out.get() + size);
   CheckedPage& page = PageOfBlock(block);
   return {&page, page.IndexOf(block)};
@@ -82,8 +83,8 @@ BlockQueue* CheckedHeap::QueueFor(size_t size_class) {
   const bool deep = level() == CheckLevel::kDebug || sanitizer::watching;
   queue = new (memory) BlockQueue;
   queue->heap = this;
-  queue->held_back = std::clamp<uint32_t>(per_page / 4, 1, deep ? 48 : 4);
-  queue->share = std::min(4 * per_page, BlockQueue::kCapacity - BlockQueue::kSettleEvery);
+  queue->delay_mask = std::min(std::bit_floor(per_page), deep ? BlockQueue::kMaxDelay : 4) - 1;
+  queue->share = std::min(4 * per_page, BlockQueue::kMaxShare);
   return queue;
 }
 
@@ -94,7 +95,7 @@ bool CheckedHeap::Refill(size_t size_class, BlockQueue& queue) {
   }
   Activate();
   List<Page> searched;  // No page is searched twice, or its resting blocks would not rest.
-  while (queue.count() <= queue.held_back) {
+  while (queue.ready_count == 0) {
     Page* page = partial.empty() ? AddClassPage(size_class) : partial.Pop();
     if (page == nullptr) break;
     Checked(*page).queue.set(&queue);
@@ -102,7 +103,8 @@ bool CheckedHeap::Refill(size_t size_class, BlockQueue& queue) {
     (page->full ? full_ : searched).Push(*page);
   }
   while (Page* page = searched.Pop()) partial.Push(*page);
-  return queue.count() > queue.held_back;
+  std::reverse(queue.ready.begin(), queue.ready.begin() + queue.ready_count);  // Lowest first.
+  return queue.ready_count != 0;
 }
 
 void CheckedHeap::Label(CheckedPage& page, Span span) {
@@ -147,7 +149,7 @@ void CheckedHeap::FreeWithCare(CheckedPage& page, char* block) {
   BlockQueue* queue = page.queue.get();
   if (queue != nullptr && page.slot.get() == this_slot) {
     const size_t index = page.Disarm(block, Status::kQueued);
-    if (queue->PushBack({block, &page.states()[index]})) Settle(*queue);
+    if (queue->Push({block, &page.states()[index]})) Settle(*queue);
     return;
   }
   page.Disarm(block, Status::kResting);
@@ -180,13 +182,14 @@ void CheckedHeap::Settle(BlockQueue& queue) {
   DoHousekeepingSometimes();
 }
 
+void CheckedHeap::Return(BlockQueue::Entry entry) {
+  entry.state->set_status(Status::kResting);
+  CheckedPage& page = PageOfBlock(entry.block);
+  HeapOf(page).Release(page, 1);
+}
+
 void CheckedHeap::Shorten(BlockQueue& queue, uint32_t kept) {
-  while (queue.count() > kept) {
-    const auto [block, state] = queue.PopFront();
-    state->set_status(Status::kResting);
-    CheckedPage& page = PageOfBlock(block);
-    HeapOf(page).Release(page, 1);
-  }
+  while (queue.ready_count > kept) Return(queue.ready[--queue.ready_count]);
 }
 
 void CheckedHeap::Collect(Page& page, RemoteFrees frees) { Release(page, frees.count()); }
@@ -233,6 +236,9 @@ void CheckedHeap::FlushCaches() {
   for (const Class& size_class : classes_) {
     if (BlockQueue* queue = size_class.queue) {
       Shorten(*queue, 0);
+      for (BlockQueue::Entry& entry : queue->waiting) {
+        if (entry.block != nullptr) Return(std::exchange(entry, {}));
+      }
       queue->budget = 1;  // The next free settles the queue, which activates the heap again.
       shard().freed += queue->handed_out.get();  // See Measure.
       queue->handed_out.set(0);

@@ -1,7 +1,7 @@
 // The heap of a hardened or debug arena, and of every arena while a sanitizer watches.
 //
-// A thread's freed blocks wait in a first-in, first-out queue for each class, whose newest entries
-// are never handed out; freed extents wait in a quarantine.
+// A thread's freed blocks wait their turn in a queue for each class before they are handed out
+// again; freed extents wait in a quarantine.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_CHECKED_HEAP_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_CHECKED_HEAP_H_
@@ -9,6 +9,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "runtime/memory/internal/checked_page.h"
 #include "runtime/memory/internal/list.h"
@@ -44,26 +45,27 @@ struct BlockQueue {
     char* block;
     BlockState* state;
   };
-  static constexpr uint32_t kCapacity = 128;
-  static constexpr uint32_t kSettleEvery = 32;
+  static constexpr uint32_t kMaxDelay = 32;
+  static constexpr uint32_t kMaxShare = 64;
+  static constexpr uint32_t kSettleEvery = 64;
 
-  uint32_t count() const { return back - front; }
-  Entry PopFront() { return entries[front++ % kCapacity]; }
-  void PushFront(Entry entry) { entries[--front % kCapacity] = entry; }
-  // Returns whether the queue is due to be settled.
-  bool PushBack(Entry entry) {
-    entries[back++ % kCapacity] = entry;
+  // A block becomes ready after so many later frees. Returns whether the queue is to be settled.
+  bool Push(Entry entry) {
+    std::swap(entry, waiting[++frees & delay_mask]);
+    ready[ready_count] = entry;
+    ready_count += entry.block != nullptr ? 1 : 0;
     return --budget == 0;
   }
 
   CheckedHeap* heap;
-  uint32_t front = 0;
-  uint32_t back = 0;
-  uint32_t held_back;  // How many of the newest entries may not be handed out.
-  uint32_t share;      // How many it keeps when it is settled.
+  uint32_t ready_count = 0;
+  uint32_t frees = 0;
+  uint32_t delay_mask;
+  uint32_t share;  // How many stay ready when it is settled.
   uint32_t budget = 1;
   Relaxed<size_t> handed_out;
-  std::array<Entry, kCapacity> entries;
+  std::array<Entry, kMaxDelay> waiting{};
+  std::array<Entry, kMaxShare + kSettleEvery> ready;  // The newest goes first: it is still cached.
 };
 
 class CheckedHeap final : public PagedHeap {
@@ -97,7 +99,8 @@ class CheckedHeap final : public PagedHeap {
 
   static void FreeWithCare(CheckedPage& page, char* block);
   static void Settle(BlockQueue& queue);
-  // Returns the oldest entries to their pages, until `kept` are left.
+  static void Return(BlockQueue::Entry entry);
+  // Returns ready blocks to their pages, until `kept` are left.
   static void Shorten(BlockQueue& queue, uint32_t kept);
 
   void TakePagesOf(Heap& other) override;
@@ -129,17 +132,17 @@ class CheckedHeap final : public PagedHeap {
 inline void* CheckedHeap::TakeReady(size_t size) {
   if (size >= kMaxCheckedClassSize) return nullptr;
   BlockQueue* queue = classes_[kCheckedClassOf[size / 16]].queue;
-  if (queue == nullptr || queue->count() <= queue->held_back) return nullptr;
-  const auto [block, state] = queue->entries[queue->front % BlockQueue::kCapacity];
+  if (queue == nullptr || queue->ready_count == 0) return nullptr;
+  const auto [block, state] = queue->ready[queue->ready_count - 1];
   if (state->get().status != Status::kQueued) return nullptr;  // The slow path reports it.
-  ++queue->front;
+  --queue->ready_count;
   queue->handed_out.set(queue->handed_out.get() + size);
   state->set({Status::kLive, size});
   block[size] = static_cast<char>(CanaryFor(block));
   return block;
 }
 
-inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
+[[gnu::always_inline]] inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
   auto* block = static_cast<char*>(pointer);
   BlockQueue* queue = page.queue.get();
   const size_t index = page.IndexOf(block);
@@ -155,7 +158,7 @@ inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
     return FreeWithCare(page, block);
   }
   state.set({Status::kQueued, size});
-  if (queue->PushBack({block, &state})) [[unlikely]] {
+  if (queue->Push({block, &state})) [[unlikely]] {
     Settle(*queue);
   }
 }

@@ -85,7 +85,7 @@ struct CheckedPage : Page {
   bool single() const { return blocks == 1; }
   BlockState* states() { return reinterpret_cast<BlockState*>(this + 1); }
   char* BlockAt(size_t index) const { return base + index * block_size; }
-  uint64_t Seal() const { return check_secret ^ Address(this) ^ Address(base) ^ block_size; }
+  uint64_t Seal() const { return check_secret ^ Address(base) ^ block_size; }
   size_t SizeAt(size_t index) { return single() ? single_size : states()[index].get().size; }
   bool IsLive(size_t index) { return states()[index].get().status == Status::kLive; }
   size_t IndexOf(const void* address) const {

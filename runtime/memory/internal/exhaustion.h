@@ -15,11 +15,14 @@ bool Remedy(int failures);
 // Repeats `attempt`, which returns a pointer and leaves no lock held, with remedies in between.
 // After a failure, this_thread.refused_by names the limit at fault, if one was.
 template <typename Attempt>
-auto Persevere(Attempt attempt) {
+[[gnu::always_inline]] inline auto Persevere(Attempt attempt) {
   for (int failures = 0;;) {
     this_thread.refused_by = nullptr;
     const auto result = attempt();
-    if (result != nullptr || !Remedy(++failures)) return result;
+    if (result != nullptr) [[likely]] {
+      return result;
+    }
+    if (!Remedy(++failures)) return result;
   }
 }
 

@@ -27,6 +27,13 @@ char* Map(size_t bytes, size_t alignment) {
   return base;
 }
 
+bool Extend(char* base, size_t bytes, size_t new_bytes) {
+  if (!os::Extend(base, bytes, new_bytes)) return false;
+  if (CoverInPageMap(base, new_bytes)) return true;
+  os::Unmap(base + bytes, new_bytes - bytes);
+  return false;
+}
+
 }  // namespace
 
 size_t ExtentSize(size_t size, size_t alignment) {
@@ -61,7 +68,7 @@ char* ResizeMapping(char* base, size_t bytes, size_t new_bytes) {
   char* result = base;
   if (new_bytes < bytes) {
     Unmap(base + new_bytes, bytes - new_bytes);
-  } else if (!CoverInPageMap(base, new_bytes) || !os::Extend(base, bytes, new_bytes)) {
+  } else if (!Extend(base, bytes, new_bytes)) {
     result = Map(new_bytes, kHugePage);
     if (result != nullptr && !os::Move(base, bytes, new_bytes, result)) result = nullptr;
   }

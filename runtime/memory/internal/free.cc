@@ -68,6 +68,7 @@ void* ResizeInPlace(Page& page, void* block, size_t size) {
     case PageKind::kChecked:
       return CheckedHeap::Resize(static_cast<CheckedPage&>(page), block, size) ? block : nullptr;
     case PageKind::kLarge: {
+      if (size <= kMaxDirectSize) return nullptr;  // RemoteFrees counts a page's blocks in 16 bits.
       PageLock lock(page);
       Drain(page.heap->slot());
       return static_cast<LargeHeap*>(page.heap)->Resize(block, size) ? block : nullptr;

@@ -44,6 +44,7 @@ class Heap {
       heap->chunk_bytes_ = kBytes;
       heap->kind_ = kind;
       shard.heaps[kind] = heap;
+      shard.has_heaps = true;
     }
     return static_cast<T*>(shard.heaps[kind]);
   }
@@ -113,6 +114,7 @@ class Heap {
     page.base = span.base;
     page.size = static_cast<uint32_t>(span.bytes >> kUnitShift);
     page.kind = kind;
+    page.remote.store(0, std::memory_order_relaxed);  // A fork may have cut a remote free short.
     Claim(page);
     return page;
   }

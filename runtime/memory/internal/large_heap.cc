@@ -1,7 +1,7 @@
 #include "runtime/memory/internal/large_heap.h"
 
 #include <algorithm>
-#include <cstring>
+#include <bit>
 #include <utility>
 
 #include "runtime/memory/internal/message.h"
@@ -14,6 +14,13 @@ namespace {
 constexpr size_t kMinRegion = 32;
 // Purging less than this is not worth splitting a huge page, unless the program asks.
 constexpr size_t kMinIdlePurge = 256 * kKiB;
+
+// Blocks end on boundaries that are coarse for their size, which costs at most a sixteenth. Headers
+// and blocks' first lines then keep falling on the same few cache lines, instead of cold ones.
+size_t SizeToBoundary(const void* region, size_t size) {
+  const size_t step = std::clamp(std::bit_floor(size / 16), kMinRegion, 4 * kKiB);
+  return RoundUp(Address(region) + size, step) - Address(region);
+}
 
 }  // namespace
 
@@ -75,7 +82,7 @@ void* LargeHeap::Allocate(size_t size, size_t alignment, bool& zeroed) {
     region = &Split(padding, block - kHeader - Address(&padding));
     Index(padding);
   }
-  KeepOnly(*region, needed, state);
+  KeepOnly(*region, std::min<size_t>(region->size, SizeToBoundary(region, needed)), state);
   region->state = State::kUsed;
   region->prev = region->next = nullptr;
   zeroed = state == State::kZeroed;

@@ -126,6 +126,15 @@ uint64_t RandomBits() {
   return bits;
 }
 
+int ThreadId() { return static_cast<int>(syscall(SYS_gettid)); }
+
+bool ThreadHasEnded(int thread_id) {
+  const int saved = errno;
+  const bool ended = syscall(SYS_tgkill, getpid(), thread_id, 0) != 0 && errno == ESRCH;
+  errno = saved;
+  return ended;
+}
+
 void SetFaultHook(FaultHook hook) { fault_hook.store(hook, std::memory_order_release); }
 
 }  // namespace coppice::internal::os

@@ -31,6 +31,8 @@ std::chrono::milliseconds CoarseNow();
 // Not a cancellation point.
 void Sleep(std::chrono::nanoseconds time);
 uint64_t RandomBits();
+int ThreadId();
+bool ThreadHasEnded(int thread_id);
 
 // The seam for tests: a call for which the hook returns true fails without reaching the kernel.
 // The hook runs under the runtime's locks and must not allocate. Null removes it.

@@ -67,6 +67,7 @@ struct Shard {
   uint32_t starter_pages = 0;
   uint16_t starter_frees = 0;
   uint8_t starter_pages_taken = 0;  // Both counts stop where the shard is busy.
+  bool has_heaps = false;
   size_t starter_held = 0;
   size_t starter_returned = 0;  // window.handed_out less this is in use.
   size_t hole_credit = 0;       // Free bytes inherited in merges, to use before growing.

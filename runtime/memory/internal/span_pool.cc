@@ -175,11 +175,11 @@ class Pool {
     while (Page* first = clean_.Find(shortest)) {
       const Span span = clean_.Remove(*first);
       sanitizer::Allow(span.base, span.bytes);  // The next user of the addresses starts afresh.
+      PurgePageMap(span.base, span.bytes);
       if (!os::Unmap(span.base, span.bytes)) {
         clean_.Add(span.base, span.bytes);
         return;
       }
-      PurgePageMap(span.base, span.bytes);
     }
   }
 

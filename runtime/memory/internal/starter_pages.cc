@@ -190,18 +190,6 @@ void CreditHoles(Shard& shard, const Shard& inherited) {
   shard.hole_credit = credit + (&shard == &inherited ? 0 : shard.hole_credit);
 }
 
-void ReleaseStarterPages(Shard& shard, const Page* keep) {
-  ChunkCache& cache = slots[shard.slot].chunks;
-  const List<Page> lists[] = {shard.roomy_pages, shard.full_pages};
-  const auto release = [&](Page& page) {
-    if (&page != keep) cache.Give(page, ChunkBytes(page));
-  };
-  if (shard.window_page != nullptr) release(*shard.window_page);
-  for (const List<Page>& pages : lists) {
-    for (Page& page : pages) release(page);
-  }
-}
-
 void MeasureStarterPages(const Shard& shard, Usage& usage) {
   usage.in_use += shard.window.handed_out.get() - shard.starter_returned;
   usage.small_pages += shard.starter_pages;

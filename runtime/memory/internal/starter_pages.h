@@ -91,7 +91,16 @@ void MoveStarterPages(Shard& from, Shard& to);
 // Lets a shard that has inherited pages use their holes before it grows.
 void CreditHoles(Shard& shard, const Shard& inherited);
 // Releases every page but `keep`, without accounting. The shard may live in one of them.
-void ReleaseStarterPages(Shard& shard, const Page* keep);
+inline void ReleaseStarterPages(Shard& shard, ChunkCache& cache, const Page* keep) {
+  const List<Page> roomy = shard.roomy_pages;
+  const List<Page> full = shard.full_pages;
+  const auto release = [&](Page& page) {
+    if (&page != keep) cache.Give(page, ChunkBytes(page));
+  };
+  if (shard.window_page != nullptr) release(*shard.window_page);
+  for (Page& page : roomy) release(page);
+  for (Page& page : full) release(page);
+}
 
 void MeasureStarterPages(const Shard& shard, Usage& usage);
 void DescribeStarterPages(const Shard& shard, Census& census);

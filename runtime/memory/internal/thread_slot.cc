@@ -5,12 +5,14 @@
 #include <cstdlib>
 #include <mutex>
 #include <string_view>
+#include <utility>
 
 #include "runtime/memory/internal/bump_space.h"
 #include "runtime/memory/internal/checked_page.h"
 #include "runtime/memory/internal/guarded_pool.h"
 #include "runtime/memory/internal/housekeeping.h"
 #include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/os.h"
 #include "runtime/memory/internal/sanitizer.h"
 #include "runtime/memory/internal/shards.h"
 #include "runtime/memory/internal/span_pool.h"
@@ -63,26 +65,45 @@ void AfterFork() {
 // that nothing touches their caches; their pages are still collected and released.
 void AfterForkInChild() {
   for (ThreadSlot& slot : UsedSlots()) {
-    if (slot.id != this_slot && slot.id != kSharedSlot) slot.scopes = {};
+    if (slot.id == this_slot) {
+      slot.thread_id = os::ThreadId();
+    } else if (slot.owned.get()) {
+      slot.lost = true;
+      slot.thread_id = 0;
+      slot.scopes = {};
+    }
   }
   AfterFork();
 }
 
-void LeaveSlot(void* value) {
-  ThreadSlot& slot = *static_cast<ThreadSlot*>(value);
-  {
-    std::lock_guard guard(slot.lock);
-    this_slot = kNoSlot;
-    this_thread.exited = true;
-    this_thread.current = slot.current.get();
-    slot.current.set(nullptr);
-    slot.owned.set(false);
-    TidySlot(slot, Effort::kCaches);
-  }
+// The caller holds the registry's lock.
+void Vacate(ThreadSlot& slot) {
+  std::lock_guard guard(slot.lock);
+  slot.thread_id = 0;
+  slot.current.set(nullptr);
+  slot.owned.set(false);
+  TidySlot(slot, Effort::kCaches);
   orphan_epoch.fetch_add(1, std::memory_order_relaxed);
+  slot.next_vacant = std::exchange(vacant, &slot);
+}
+
+void LeaveSlot(void* slot) {
+  this_slot = kNoSlot;
+  this_thread.exited = true;
+  this_thread.current = nullptr;
   std::lock_guard guard(registry_lock);
-  slot.next_vacant = vacant;
-  vacant = &slot;
+  Vacate(*static_cast<ThreadSlot*>(slot));
+}
+
+// A thread that first allocates in its last round of TLS destructors never gets to leave its slot.
+// Looking at two slots for each one that would be added keeps such slots few.
+void VacateSomeAbandoned() {
+  static constinit size_t next = 0;
+  const std::span<ThreadSlot> used = UsedSlots();
+  for (int i = 0; i < 2; ++i) {
+    ThreadSlot& slot = used[next++ % used.size()];
+    if (slot.thread_id != 0 && os::ThreadHasEnded(slot.thread_id)) Vacate(slot);
+  }
 }
 
 CheckLevel ChecksFromEnvironment() {
@@ -139,6 +160,7 @@ ThreadSlot& ClaimSlot() {
   {
     std::lock_guard guard(registry_lock);
     const size_t end = slots_end.load(std::memory_order_relaxed);
+    if (vacant == nullptr) VacateSomeAbandoned();
     if (vacant != nullptr) {
       slot = vacant;
       vacant = slot->next_vacant;
@@ -149,6 +171,7 @@ ThreadSlot& ClaimSlot() {
     } else {
       return slots[kSharedSlot];
     }
+    slot->thread_id = os::ThreadId();
     watch_exit = has_exit_key;
   }
   {

@@ -18,6 +18,7 @@
 #include "runtime/memory/internal/fast_path.h"
 #include "runtime/memory/internal/list.h"
 #include "runtime/memory/internal/saved_arena.h"
+#include "runtime/memory/internal/size_forecast.h"
 #include "runtime/memory/internal/spin_lock.h"
 
 namespace coppice::internal {
@@ -30,12 +31,15 @@ inline constexpr SlotId kFirstThreadSlot = 2;
 struct alignas(kCacheLine) ThreadSlot {
   SpinLock lock;
   Relaxed<bool> owned;  // Whether a thread may be using the caches. Written under the lock.
+  bool lost = false;    // Its thread did not survive a fork.
   SlotId id = 0;
+  int thread_id = 0;  // The kernel's, or 0. Guarded by the registry's lock.
   Relaxed<uint32_t> flushed_in_round;
   List<Heap> active;  // Heaps that may have something to give back.
   // Heaps that were merged away, and whose caches only the slot's thread may empty.
   List<Heap> retired;
   ChunkCache chunks;
+  SizeForecast forecast;
   List<SavedArena> scopes;
   // Relaxed: another thread writes it only when it ends that arena, which must be quiet.
   Relaxed<ArenaState*> current;

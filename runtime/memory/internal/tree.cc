@@ -27,6 +27,7 @@ namespace {
 // A longer name has an extent of its own.
 constexpr size_t kMaxInlineName = 1024;
 static_assert(StarterDataOffset(kMinChunk) + sizeof(ArenaState) + kMaxInlineName < kMinChunk);
+static_assert(StarterDataOffset(kUnit) < kMinChunk, "FirstPage rounds down");
 static_assert(sizeof(ArenaState) + kMaxInlineName <= kMaxRecord);
 
 bool HasInlineName(std::string_view name) { return name.size() <= kMaxInlineName; }
@@ -35,13 +36,15 @@ Page& FirstPage(ArenaState& arena) {
 }
 
 // A limit below the size of a page makes the page that much smaller.
-size_t FirstPageCharge(size_t limit) { return limit - 1 < kMinChunk ? limit : kMinChunk; }
+size_t FirstPageCharge(size_t page_bytes, size_t limit) {
+  return limit - 1 < page_bytes ? limit : page_bytes;
+}
 
-void OpenHome(ArenaState& arena) {
+[[gnu::always_inline]] inline void OpenHome(ArenaState& arena, size_t page_bytes) {
   arena.home.bins = InitialBins(arena);
   const size_t control = sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
-  OpenStarterPage(arena.home, FirstPage(arena), kMinChunk, RoundUp(control, kGranule),
-                  FirstPageCharge(arena.limit));
+  OpenStarterPage(arena.home, FirstPage(arena), page_bytes, RoundUp(control, kGranule),
+                  FirstPageCharge(page_bytes, arena.limit));
 }
 
 void ReleaseName(std::string_view name) {
@@ -57,11 +60,21 @@ ArenaState* AnyChild(ArenaState& arena) {
   return shard->children.first();
 }
 
+bool HasCleanups(const ArenaState& arena) {
+  return arena.cleanups.load(std::memory_order_relaxed) != nullptr;
+}
+
+[[gnu::noinline]] void CheckMayEnd(const ArenaState& arena) {
+  if (arena.life != Life::kEnding) Misuse("an arena was destroyed or merged twice");
+  // In the child of a fork, the work of a thread that is gone is taken up where it stopped.
+  if (arena.ended_by < kMaxSlots && slots[arena.ended_by].lost) return;
+  Misuse("a destructor, a callback or another thread ended an arena that is already ending",
+         &arena);
+}
+
 void BeginEnding(ArenaState& arena) {
-  if (arena.life != Life::kAlive) [[unlikely]] {
-    if (arena.life != Life::kEnding) Misuse("an arena was destroyed or merged twice");
-    Misuse("a destructor or callback ended an arena that is already ending", &arena);
-  }
+  if (arena.life != Life::kAlive) CheckMayEnd(arena);
+  arena.ended_by = this_slot;
   arena.life = Life::kEnding;
 }
 
@@ -79,7 +92,7 @@ void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
       ClearHandle(*child);
       if (arena->report_leaks.get()) child->report_leaks.set(true);
       arena = child;
-    } else if (run_cleanups && arena->cleanups.load(std::memory_order_relaxed) != nullptr) {
+    } else if (run_cleanups && HasCleanups(*arena)) {
       RunNewestCleanup(*arena);
     } else if (arena != &top) {
       end(*std::exchange(arena, arena->parent));
@@ -90,7 +103,7 @@ void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
 }
 
 // Tells all who keep a pointer to the arena's blocks that they are going, or where to.
-void Announce(ArenaState& arena, ArenaState* heir) {
+[[gnu::always_inline]] inline void Announce(ArenaState& arena, ArenaState* heir) {
   if (heir == nullptr && arena.report_leaks.get()) [[unlikely]] {
     leak_hook.load(std::memory_order_relaxed)(arena, nullptr);
   }
@@ -99,33 +112,30 @@ void Announce(ArenaState& arena, ArenaState* heir) {
   }
 }
 
-void Disown(ArenaState& arena, ArenaState* heir) {
+[[gnu::always_inline]] inline void Disown(ArenaState& arena, ArenaState* heir) {
   Announce(arena, heir);
   if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, heir);
   if (arena.current_on.load(std::memory_order_relaxed) != 0) ForgetCurrent(arena);
 }
 
 // The caller holds the slot's lock. `keep` is a starter page to leave alone.
-void ReleaseShard(Shard& shard, const Page* keep) {
-  Drain(slots[shard.slot]);
-  ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
-  RefundLimits(shard.arena->limiter, shard.starter_held);
-  ReleaseStarterPages(shard, keep);
+[[gnu::always_inline]] inline void ReleaseShard(ThreadSlot& slot, Shard& shard, const Page* keep) {
+  Drain(slot);
+  if (shard.has_heaps) ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
+  if (ArenaState* limiter = shard.arena->limiter) RefundLimits(limiter, shard.starter_held);
+  ReleaseStarterPages(shard, slot.chunks, keep);
 }
 
-// Releases the shards other than the home, which reports stop seeing first.
-void ReleaseVisitors(ArenaState& arena) {
+// Releases the shards other than the home. Each step leaves the arena whole, for a report or a
+// fork.
+[[gnu::noinline]] void ReleaseVisitors(ArenaState& arena) {
   ForwardAdoptedPages(arena);
-  Shard* shard = nullptr;
-  {
-    ThreadSlot& slot = slots[arena.home.slot];
+  while (Shard* shard = arena.home.next.load(std::memory_order_acquire)) {
+    ThreadSlot& slot = slots[shard->slot];
     std::lock_guard guard(slot.lock);
-    shard = arena.home.next.exchange(nullptr, std::memory_order_acquire);
     ReleaseShardTables(arena, slot);
-  }
-  while (shard != nullptr) {
-    std::lock_guard guard(slots[shard->slot].lock);
-    ReleaseShard(*std::exchange(shard, shard->next.load(std::memory_order_acquire)), nullptr);
+    arena.home.next.store(shard->next.load(std::memory_order_acquire), std::memory_order_relaxed);
+    ReleaseShard(slot, *shard, nullptr);
   }
 }
 
@@ -133,24 +143,31 @@ bool HasVisitors(const ArenaState& arena) {
   return arena.home.next.load(std::memory_order_relaxed) != nullptr;
 }
 
-void DestroyLeaf(ArenaState& arena) {
+[[gnu::always_inline]] inline void DestroyLeaf(ArenaState& arena) {
   Disown(arena, nullptr);
   if (HasVisitors(arena)) ReleaseVisitors(arena);
   const std::string_view name = arena.name;
   {
-    std::lock_guard guard(slots[arena.home.slot].lock);
+    ThreadSlot& slot = slots[arena.home.slot];
+    std::lock_guard guard(slot.lock);
+    slot.forecast.Destroyed(arena.home.window.handed_out.get());
     arena.parent_shard->children.Remove(arena);
     arena.life = Life::kDead;
     arena.home.window.end = nullptr;  // A later Allocate is likely to reach the check of `life`.
     arena.home.bins = nullptr;
-    ReleaseShard(arena.home, nullptr);
+    ReleaseShard(slot, arena.home, nullptr);
   }
   ReleaseName(name);
+}
+
+[[gnu::noinline]] void DestroyDependants(ArenaState& arena) {
+  EndDescendants(arena, /*run_cleanups=*/true, [](ArenaState& leaf) { DestroyLeaf(leaf); });
 }
 
 // Moves everything in `from` to `to`, in the same slot, whose thread may be freeing meanwhile.
 void AbsorbShard(Shard& from, Shard& to) {
   MoveStarterPages(from, to);
+  to.has_heaps |= from.has_heaps;
   ForEachHeap(from, [&](Heap& heap) {
     Heap*& counterpart = to.heaps[heap.kind()];
     if (&heap == from.heaps[heap.kind()] && counterpart == nullptr) {
@@ -189,6 +206,7 @@ bool MergeShard(Shard& shard, ArenaState& heir) {
 void MergeLeaf(ArenaState& arena, ArenaState& heir) {
   Disown(arena, &heir);
   MoveCleanups(arena, heir);
+  if (arena.home.keep_address.get()) heir.home.keep_address.set(true);  // It forwards there.
   if (arena.has_adopted.get()) heir.has_adopted.set(true);
   {
     ThreadSlot& slot = slots[arena.home.slot];
@@ -218,9 +236,9 @@ void BeginEndingTop(ArenaState& arena) {
 }
 
 // The caller holds the slot's lock. Null on failure.
-Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t charge) {
+Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t bytes, size_t charge) {
   if (parent.limiter != nullptr && !ChargeLimits(parent.limiter, charge)) return nullptr;
-  Page* page = slot.chunks.Take(kMinChunk);
+  Page* page = slot.chunks.Take(bytes);
   if (page == nullptr) RefundLimits(parent.limiter, charge);
   return page;
 }
@@ -237,11 +255,14 @@ ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_s
   }
   ArenaState* created = Persevere([&]() -> ArenaState* {
     std::lock_guard guard(slot.lock);
-    const size_t charge = FirstPageCharge(limit);
+    const bool limited = limit != 0 || parent.limiter != nullptr;
+    const size_t page_bytes = limited ? kMinChunk : slot.forecast.page_bytes();
+    const size_t charge = FirstPageCharge(page_bytes, limit);
     Shard* parent_shard = MyShard(parent, slot);
-    Page* page = parent_shard != nullptr ? TakeFirstPage(parent, slot, charge) : nullptr;
+    Page* page =
+        parent_shard != nullptr ? TakeFirstPage(parent, slot, page_bytes, charge) : nullptr;
     if (page == nullptr) return nullptr;
-    char* control = reinterpret_cast<char*>(page) + StarterDataOffset(kMinChunk);
+    char* control = reinterpret_cast<char*>(page) + StarterDataOffset(page_bytes);
     char* text = long_name != nullptr ? long_name : control + sizeof(ArenaState);
     std::memcpy(text, name.data(), name.size());
     auto* arena = new (control) ArenaState(slot.id, {text, name.size()});
@@ -251,10 +272,11 @@ ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_s
     arena->page_size = page_size;
     arena->limit = limit;
     arena->checks = checks;
-    for (auto* count : {&arena->held, &arena->peak, &arena->charged}) {
-      count->store(charge, std::memory_order_relaxed);
-    }
-    OpenHome(*arena);
+    arena->held.store(charge, std::memory_order_relaxed);
+    arena->peak.store(charge, std::memory_order_relaxed);
+    arena->charged.store(charge, std::memory_order_relaxed);
+    OpenHome(*arena, page_bytes);
+    slot.forecast.Created();
     parent_shard->children.Push(*arena);
     return arena;
   });
@@ -263,32 +285,38 @@ ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_s
   return created;
 }
 
+void SetHandle(ArenaState& arena, ArenaState** handle) noexcept {
+  if (arena.handle != nullptr) Misuse("an arena has two owning handles", &arena);
+  arena.handle = handle;
+}
+
 void DestroyArena(ArenaState& arena) noexcept {
   BeginEndingTop(arena);
   ClearHandle(arena);
-  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+  if (AnyChild(arena) != nullptr || HasCleanups(arena)) DestroyDependants(arena);
   DestroyLeaf(arena);
 }
 
 void ResetArena(ArenaState& arena) noexcept {
   BeginEndingTop(arena);
-  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+  DestroyDependants(arena);
   Announce(arena, nullptr);
   if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, &arena);
   if (HasVisitors(arena)) ReleaseVisitors(arena);
   {
     const SlotId slot = arena.home.slot;
     const bool keep_address = arena.home.keep_address.get();
-    const size_t charge = FirstPageCharge(arena.limit);
+    const size_t page_bytes = ChunkBytes(FirstPage(arena));
+    const size_t charge = FirstPageCharge(page_bytes, arena.limit);
     std::lock_guard guard(slots[slot].lock);
     Drain(slots[slot]);
     arena.home.starter_held -= charge;
-    ReleaseShard(arena.home, &FirstPage(arena));
+    ReleaseShard(slots[slot], arena.home, &FirstPage(arena));
     new (&arena.home) Shard;
     arena.home.keep_address.set(keep_address);
     arena.home.slot = slot;
     arena.home.arena = &arena;
-    OpenHome(arena);
+    OpenHome(arena, page_bytes);
     arena.held.store(charge, std::memory_order_relaxed);
     arena.life = Life::kAlive;
   }

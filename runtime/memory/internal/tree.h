@@ -18,6 +18,9 @@ void DestroyArena(ArenaState& arena) noexcept;
 void ResetArena(ArenaState& arena) noexcept;
 void MergeArena(ArenaState& arena) noexcept;
 
+// Has `*handle` cleared when the arena ends. Out of line, or GCC warns of a dangling pointer.
+void SetHandle(ArenaState& arena, ArenaState** handle) noexcept;
+
 // Called, with no lock held, just before an arena's blocks are released (`heir` is null) or merged.
 // Relaxed: a hook finds its own data under its own lock.
 using EndHook = void (*)(ArenaState& arena, ArenaState* heir);

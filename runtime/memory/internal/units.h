@@ -19,6 +19,9 @@ inline constexpr size_t kUnit = size_t{1} << kUnitShift;
 // No size or alignment above this can be met, and no sum of a few such values overflows.
 inline constexpr size_t kMaxRequest = size_t{1} << 46;
 
+// std::has_single_bit is a library call unless the build targets a CPU with popcount.
+constexpr bool IsPowerOfTwo(size_t value) { return (value ^ (value - 1)) > value - 1; }
+
 // `step` is a power of two.
 constexpr size_t RoundUp(size_t value, size_t step) { return (value + step - 1) & ~(step - 1); }
 constexpr size_t RoundDown(size_t value, size_t step) { return value & ~(step - 1); }
