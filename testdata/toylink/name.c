@@ -1,0 +1,3 @@
+#include "sample.h"
+
+const char* LinkerName(void) { return "a program that toylink linked"; }

@@ -1,0 +1,73 @@
+#include "tools/toylink/base/demangle.h"
+
+#include <cstdlib>
+#include <memory>
+#include <type_traits>
+#include <utility>
+
+#include "llvm/Demangle/Demangle.h"
+#include "llvm/Demangle/ItaniumDemangle.h"
+#include "llvm/Support/Allocator.h"
+
+namespace coppice::toylink {
+namespace {
+
+namespace itanium = llvm::itanium_demangle;
+
+constexpr size_t kMaxNameSize = 4096;  // Also bounds the parser's recursion.
+constexpr int kMaxPrintedNodes = 4096;
+
+class NodeAllocator {
+ public:
+  void reset() {}
+
+  template <class T, class... Args>
+  T* makeNode(Args&&... args) {
+    return new (memory_.Allocate<T>()) T(std::forward<Args>(args)...);
+  }
+
+  void* allocateNodeArray(size_t count) { return memory_.Allocate<void*>(count); }
+
+ private:
+  llvm::BumpPtrAllocator memory_;
+};
+
+// Back references let a short name stand for an exponentially long one. This walks the tree as
+// printing would, until its budget is spent.
+struct NodeCounter {
+  template <class T>
+  void Count(const T& field) {
+    if constexpr (std::is_same_v<T, itanium::NodeArray>) {
+      for (const itanium::Node* element : field) Count(element);
+    } else if constexpr (std::is_convertible_v<T, const itanium::Node*>) {
+      if (field != nullptr && --budget > 0) field->visit([this](const auto* node) { Enter(node); });
+    }
+  }
+
+  template <class Node>
+  void Enter(const Node* node) {
+    node->match([this](const auto&... fields) { (Count(fields), ...); });
+  }
+
+  void Enter(const itanium::ForwardTemplateReference* node) { Count(node->Ref); }
+
+  int budget = kMaxPrintedNodes;
+};
+
+bool IsSafeToPrint(std::string_view name) {
+  itanium::ManglingParser<NodeAllocator> parser(name.data(), name.data() + name.size());
+  const itanium::Node* root = parser.parse();
+  NodeCounter counter;
+  counter.Count(root);
+  return root != nullptr && counter.budget > 0;
+}
+
+}  // namespace
+
+std::string Demangle(std::string_view name) {
+  if (name.size() > kMaxNameSize) return std::string(name.substr(0, kMaxNameSize)) + "...";
+  if (!name.starts_with("_Z") || !IsSafeToPrint(name)) return std::string(name);
+  return llvm::demangle(std::string(name));
+}
+
+}  // namespace coppice::toylink

@@ -1,0 +1,17 @@
+// Symbol names as messages show them.
+
+#ifndef COPPICE_TOOLS_TOYLINK_BASE_DEMANGLE_H_
+#define COPPICE_TOOLS_TOYLINK_BASE_DEMANGLE_H_
+
+#include <string>
+#include <string_view>
+
+namespace coppice::toylink {
+
+// Demangles a C++ name. Other names, and those that would take unreasonably long to spell out, come
+// back as they are, cut to 4,096 bytes.
+std::string Demangle(std::string_view name);
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_BASE_DEMANGLE_H_

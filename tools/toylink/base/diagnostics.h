@@ -1,0 +1,40 @@
+// Prints errors and warnings.
+
+#ifndef COPPICE_TOOLS_TOYLINK_BASE_DIAGNOSTICS_H_
+#define COPPICE_TOOLS_TOYLINK_BASE_DIAGNOSTICS_H_
+
+#include <string_view>
+
+#include "tools/toylink/base/error.h"
+
+namespace llvm {
+class raw_ostream;
+}
+
+namespace coppice::toylink {
+
+// For the thread that runs the phases only: workers throw, which keeps the order of messages fixed.
+class Diagnostics {
+ public:
+  explicit Diagnostics(llvm::raw_ostream& stream) : stream_(stream) {}
+
+  // Sets the thread's failure flag: the phase goes on, and the next one does not start.
+  void Error(std::string_view message);
+
+  // Prints the first few of the messages as errors, and counts the rest.
+  void Report(const LinkError& error);
+
+  void Warn(std::string_view message);
+  void Note(std::string_view message) { Print("note", message); }
+  void set_fatal_warnings(bool fatal) { fatal_warnings_ = fatal; }
+
+ private:
+  void Print(std::string_view severity, std::string_view message);
+
+  llvm::raw_ostream& stream_;
+  bool fatal_warnings_ = false;
+};
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_BASE_DIAGNOSTICS_H_

@@ -1,0 +1,119 @@
+#include "tools/toylink/driver.h"
+
+#include <new>
+
+#include "absl/cleanup/cleanup.h"
+#include "llvm/Support/raw_ostream.h"
+#include "runtime/memory/context.h"
+#include "runtime/memory/out_of_memory.h"
+#include "runtime/version.h"
+#include "tools/toylink/link/link.h"
+#include "tools/toylink/merge/merge.h"
+#include "tools/toylink/read/read.h"
+#include "tools/toylink/reports.h"
+#include "tools/toylink/targets.h"
+#include "tools/toylink/write/link_map.h"
+
+namespace coppice::toylink {
+namespace {
+
+// Build systems look for the last words to learn which flags a linker takes.
+constexpr const char* kVersion = "toylink " COPPICE_VERSION " (compatible with GNU linkers)\n";
+
+[[noreturn]] void ThrowOutOfMemory(const AllocationFailure& failure) {
+  const std::string_view arena = failure.arena->name();
+  if (failure.limited_by == nullptr)
+    Fail("out of memory: '%s' could not get %d bytes", arena, failure.size);
+  Fail("out of memory: '%s' could not get %d bytes within the --memory-limit of %d", arena,
+       failure.size, failure.limit);
+}
+
+// Returns whether there is anything to link.
+bool Announce(const Options& options, Diagnostics& diagnostics, llvm::raw_ostream& out) {
+  diagnostics.set_fatal_warnings(options.fatal_warnings);
+  for (const std::string_view warning : options.warnings) diagnostics.Warn(warning);
+  if (options.help) out << HelpText();
+  if (options.version || options.show_version) out << kVersion;
+  if (options.help || options.version || (options.show_version && options.inputs.empty()))
+    return false;
+  if (options.inputs.empty()) Fail("no input files; --help lists the options");
+  return true;
+}
+
+void WriteListings(const Link& link, llvm::raw_ostream& out) {
+  if (link.options.trace) {
+    for (const ObjectFile* file : link.files) out << file->name() << '\n';
+  }
+  if (link.options.map == "-") {
+    out << LinkMap(link);
+  } else if (!link.options.map.empty()) {
+    WriteTextFile(link.options.map, LinkMap(link));
+  }
+}
+
+void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
+               llvm::raw_ostream& out, llvm::raw_ostream& err) {
+  Reports reports;
+  // Starts a phase, unless an earlier one has set the failure flag.
+  const auto begin = [&reports](std::string_view phase) {
+    if (!HasFailed()) reports.BeginPhase(phase);
+    return !HasFailed();
+  };
+
+  if (!begin("init")) return;
+  const UniqueArena option_parser = MakeArena("option parser");
+  ArenaScope in_option_parser(option_parser.get());
+  const Options& options = *ParseOptions(arguments);
+  if (!Announce(options, diagnostics, out)) return;
+  reports.Configure(options);
+  const UniqueArena memory_space =
+      MakeArena("memory space", nullptr, {.limit = options.memory_limit});
+  ArenaScope in_memory_space(memory_space.get());
+  Link link(options, diagnostics);
+
+  if (!begin("read")) return;
+  Read(link);
+  if (!HasFailed()) ChooseTarget(link);
+
+  if (!begin("merge")) return;
+  Merge(link);
+
+  if (!begin("layout")) return;
+  link.target->Layout(link);
+
+  if (!begin("relocate")) return;
+  link.output.Open(options.output, /*executable=*/true);
+  link.output.Reserve(link.file_size);
+  link.target->Relocate(link);
+
+  if (!begin("finalize")) return;
+  link.target->Finalize(link);
+
+  if (!begin("write")) return;
+  WriteListings(link, out);
+  reports.OpenFiles();
+  link.output.Commit();
+  reports.Finish(link, err);
+}
+
+}  // namespace
+
+int Main(std::span<const char* const> arguments, llvm::raw_ostream& out, llvm::raw_ostream& err) {
+  const OutOfMemoryHandler previous = SetOutOfMemoryHandler(ThrowOutOfMemory);
+  const absl::Cleanup restore = [previous] {
+    SetOutOfMemoryHandler(previous);
+    SetFailed(false);
+  };
+  SetFailed(false);
+  Diagnostics diagnostics(err);
+  try {
+    RunPhases(arguments, diagnostics, out, err);
+  } catch (const LinkError& error) {
+    diagnostics.Report(error);
+  } catch (const std::bad_alloc&) {
+    diagnostics.Error("out of memory");
+  }
+  return HasFailed() ? 1 : 0;
+}
+
+}  // namespace coppice::toylink

@@ -1,0 +1,20 @@
+// toylink as a function.
+
+#ifndef COPPICE_TOOLS_TOYLINK_DRIVER_H_
+#define COPPICE_TOOLS_TOYLINK_DRIVER_H_
+
+#include <span>
+
+namespace llvm {
+class raw_ostream;
+}
+
+namespace coppice::toylink {
+
+// Runs one command line, given without the program's name, and returns the exit status. Whatever
+// happens, no arena is left afterwards. One call at a time: it installs an out-of-memory handler.
+int Main(std::span<const char* const> arguments, llvm::raw_ostream& out, llvm::raw_ostream& err);
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_DRIVER_H_

@@ -1,0 +1,37 @@
+// The order of an executable's sections, and of the members of each.
+
+#ifndef COPPICE_TOOLS_TOYLINK_LAYOUT_ORDER_H_
+#define COPPICE_TOOLS_TOYLINK_LAYOUT_ORDER_H_
+
+#include <cstdint>
+
+#include "tools/toylink/link/link.h"
+
+namespace coppice::toylink {
+
+// In address order.
+enum class Region : uint8_t {
+  kNotes,
+  kLoaderTables,
+  kCode,
+  kConstants,
+  kWritableCode,
+  kThreadData,
+  kThreadZeros,
+  kRelro,  // These are read-only once the program has started.
+  kData,
+  kZeros,
+  kLargeZeros,
+  kLargeConstants,
+  kLargeData,
+  kUnloaded,
+};
+
+Region RegionOf(const OutputSection& section, uint64_t large_flag);
+
+// Sorts Link::sections by region and numbers them. Sorts constructors and destructors by priority.
+void OrderSections(Link& link, uint64_t large_flag);
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_LAYOUT_ORDER_H_

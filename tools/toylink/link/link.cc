@@ -1,0 +1,38 @@
+#include "tools/toylink/link/link.h"
+
+#include <algorithm>
+
+namespace coppice::toylink {
+
+Link::Link(const Options& options, Diagnostics& diagnostics)
+    : options(options),
+      diagnostics(diagnostics),
+      memory(CurrentArena()),
+      records(memory),
+      input_files(options.output),
+      threads(options.threads) {}
+
+void Link::ForEachFile(absl::FunctionRef<void(ObjectFile&)> body) {
+  threads.ForEach(files.size(), [&](size_t i) {
+    body(*files[i]);
+    input_files.DoneWith(files[i]->source(), files[i]->bytes().size());
+  });
+}
+
+OutputSection* Link::AddSection(std::string_view name, uint32_t type, uint64_t flags,
+                                uint64_t alignment, uint64_t size) {
+  OutputSection* section = OutputSection::Create(elf_memory, {name, flags});
+  section->header.sh_type = type;
+  section->header.sh_addralign = alignment;
+  section->header.sh_size = size;
+  sections.push_back(section);
+  section->index = sections.size();
+  return section;
+}
+
+OutputSection* Link::FindSection(std::string_view name) const {
+  const auto found = std::ranges::find(sections, name, &OutputSection::name);
+  return found == sections.end() ? nullptr : *found;
+}
+
+}  // namespace coppice::toylink

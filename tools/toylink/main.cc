@@ -1,0 +1,22 @@
+#include <unistd.h>
+
+#include <cstdlib>
+
+#include "llvm/Support/raw_ostream.h"
+#include "tools/toylink/base/signals.h"
+#include "tools/toylink/driver.h"
+
+int main(int argc, char** argv) {
+  // `bazel run` starts a program among its own files, but paths are meant from where the user
+  // stands. Programs that such a program starts inherit the variable, and must not move.
+  if (const char* directory = std::getenv("BUILD_WORKING_DIRECTORY")) {
+    char current[4096];
+    if (getcwd(current, sizeof(current)) != nullptr &&
+        llvm::StringRef(current).contains("/toylink.runfiles/") && chdir(directory) != 0) {
+      llvm::errs() << "toylink: error: cannot enter " << directory << '\n';
+      return 1;
+    }
+  }
+  coppice::toylink::InstallSignalHandlers();
+  return coppice::toylink::Main({argv + 1, argv + argc}, llvm::outs(), llvm::errs());
+}

@@ -1,0 +1,141 @@
+#include "tools/toylink/read/archive.h"
+
+#include <algorithm>
+#include <string>
+
+#include "llvm/ADT/StringRef.h"
+#include "tools/toylink/base/allocation.h"
+#include "tools/toylink/base/error.h"
+
+namespace coppice::toylink {
+namespace {
+
+constexpr std::string_view kMagic = "!<arch>\n";
+constexpr std::string_view kThinMagic = "!<thin>\n";
+constexpr size_t kHeaderSize = 60;
+constexpr size_t kMaxNameSize = 4096;
+
+bool IsTable(std::string_view name) { return name == "/" || name == "//" || name == "/SYM64/"; }
+
+uint64_t LoadBigEndian(const uint8_t* place, size_t size) {
+  return size == 4 ? __builtin_bswap32(Load<uint32_t>(place))
+                   : __builtin_bswap64(Load<uint64_t>(place));
+}
+
+}  // namespace
+
+bool Archive::HasMagic(Bytes bytes) {
+  return AsText(bytes).starts_with(kMagic) || AsText(bytes).starts_with(kThinMagic);
+}
+
+Archive::Archive(InputFile& file)
+    : file_(file), thin_(AsText(file.bytes).starts_with(kThinMagic)), first_member_(kMagic.size()) {
+  while (first_member_ < file.bytes.size()) {
+    const Header header = ReadHeader(first_member_);
+    if (!IsTable(header.name)) break;
+    if (header.name == "//") {
+      long_names_ = AsText(header.contents);
+    } else {
+      index_ = header.contents;
+      index_word_size_ = header.name == "/" ? 4 : 8;
+    }
+    first_member_ = header.next;
+  }
+}
+
+Archive::Header Archive::ReadHeader(uint64_t offset) const {
+  if (!Fits(offset, kHeaderSize, file_.bytes.size())) {
+    Fail("%s: cut short: no member header at offset %d", file_.path, offset);
+  }
+  const llvm::StringRef text = AsText(file_.bytes.subspan(offset, kHeaderSize));
+  uint64_t size = 0;
+  if (!text.endswith("`\n") || text.substr(48, 10).trim(' ').getAsInteger(10, size)) {
+    Fail("%s: damaged member header at offset %d", file_.path, offset);
+  }
+  const std::string_view name = text.take_front(16).rtrim(' ');
+  const uint64_t start = offset + kHeaderSize;
+  if (thin_ && !IsTable(name)) return {name, {}, start};
+  if (!Fits(start, size, file_.bytes.size())) {
+    Fail("%s: cut short: the member at offset %d ends past the end of the file", file_.path,
+         offset);
+  }
+  return {name, file_.bytes.subspan(start, size), AlignUp(start + size, 2)};
+}
+
+// GNU keeps long names in a table ("/OFFSET"), BSD at the start of the contents ("#1/SIZE").
+std::string_view Archive::TakeName(Header& header) const {
+  llvm::StringRef name = header.name;
+  uint64_t number = 0;
+  if (name.consume_front("#1/") && !name.empty()) {
+    if (name.getAsInteger(10, number) || number > std::min(header.contents.size(), kMaxNameSize)) {
+      Fail("%s: invalid member name %s", file_.path, header.name);
+    }
+    name = AsText(header.contents.first(number));
+    header.contents = header.contents.subspan(number);
+    return name.rtrim('\0');
+  }
+  name = header.name;
+  if (name.consume_front("/")) {
+    if (thin_ && name.contains(':'))
+      Fail("%s: archives inside a thin archive are not supported", file_.path);
+    if (name.consumeInteger(10, number) || number >= long_names_.size()) {
+      Fail("%s: invalid member name %s", file_.path, header.name);
+    }
+    name = llvm::StringRef(long_names_).substr(number, kMaxNameSize).split('\n').first;
+  }
+  name.consume_back("/");
+  return name;
+}
+
+size_t Archive::index_count() const {
+  if (!has_index()) return 0;
+  const size_t words = index_.size() / index_word_size_;
+  const uint64_t count = words == 0 ? 0 : LoadBigEndian(index_.data(), index_word_size_);
+  if (count >= words) Fail("%s: the symbol index is damaged", file_.path);
+  return count;
+}
+
+ArenaVector<Archive::IndexEntry> Archive::ReadIndex() const {
+  const size_t word = index_word_size_;
+  const size_t count = index_count();
+  std::string_view names = AsText(index_.subspan((count + 1) * word));
+  ArenaVector<IndexEntry> entries(count);
+  uint64_t last_member = 0;
+  for (size_t i = 0; i < count; ++i) {
+    const size_t size = names.find('\0');
+    if (size == std::string_view::npos) Fail("%s: the symbol index is damaged", file_.path);
+    entries[i] = {names.substr(0, size), LoadBigEndian(index_.data() + (i + 1) * word, word)};
+    names.remove_prefix(size + 1);
+    last_member = std::max(last_member, entries[i].member);
+  }
+  if (count != 0) ReadHeader(last_member);  // Tells of a cut even if no lost member is needed.
+  return entries;
+}
+
+ArenaVector<uint64_t> Archive::ListMembers() const {
+  ArenaVector<uint64_t> offsets;
+  for (uint64_t offset = first_member_; offset < file_.bytes.size();) {
+    Header header = ReadHeader(offset);
+    if (!IsTable(header.name) && !TakeName(header).starts_with("__.SYMDEF"))
+      offsets.push_back(offset);
+    offset = header.next;
+  }
+  return offsets;
+}
+
+Archive::Member Archive::OpenMember(uint64_t offset, InputFiles& files) const {
+  Header header = ReadHeader(offset);
+  const std::string_view name = TakeName(header);
+  const std::string_view full_name = CopyText(absl::StrFormat("%s(%s)", file_.path, name));
+  if (!thin_) return {full_name, header.contents, &file_};
+  const std::string_view directory =
+      name.starts_with('/') ? "" : file_.path.substr(0, file_.path.rfind('/') + 1);
+  try {
+    InputFile& source = files.Open(std::string(directory).append(name));
+    return {full_name, source.bytes, &source};
+  } catch (const LinkError& error) {
+    Fail("%s: %s", full_name, error.messages.front());
+  }
+}
+
+}  // namespace coppice::toylink

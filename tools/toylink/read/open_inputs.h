@@ -1,0 +1,15 @@
+// Finds and opens the files that the command line names.
+
+#ifndef COPPICE_TOOLS_TOYLINK_READ_OPEN_INPUTS_H_
+#define COPPICE_TOOLS_TOYLINK_READ_OPEN_INPUTS_H_
+
+#include "tools/toylink/link/link.h"
+
+namespace coppice::toylink {
+
+// Fills Inputs::steps and Inputs::libraries. Reports every file that cannot be read.
+void OpenInputs(Link& link);
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_READ_OPEN_INPUTS_H_

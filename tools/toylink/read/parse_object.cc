@@ -1,0 +1,136 @@
+#include "tools/toylink/read/parse_object.h"
+
+#include "tools/toylink/base/allocation.h"
+
+namespace coppice::toylink {
+namespace {
+
+ObjectFile* OpenObject(Link& link, const Candidate& candidate) {
+  ArenaScope scope(link.elf_memory);
+  if (candidate.file != nullptr) {
+    return New<ObjectFile>(candidate.file->path, candidate.file->bytes, *candidate.file);
+  }
+  const Archive::Member member =
+      candidate.library->archive.OpenMember(candidate.offset, link.input_files);
+  return New<ObjectFile>(member.name, member.bytes, *member.source);
+}
+
+Definition DefinitionOf(const ElfSymbol& symbol) {
+  if (symbol.st_shndx == elf::SHN_UNDEF) return Definition::kNone;
+  if (IsCommon(symbol)) return Definition::kCommon;
+  // GNU unique symbols ask for one copy in the process, which is all that weak ones get here.
+  return symbol.getBinding() == elf::STB_GLOBAL ? Definition::kStrong : Definition::kWeak;
+}
+
+class Parser {
+ public:
+  Parser(Link& link, ObjectFile& file) : link_(link), file_(file), names_(file) {}
+
+  void InternGlobals() {
+    const PackedArray<ElfSymbol> symbols = file_.symbols();
+    const size_t first = file_.first_global();
+    {
+      ArenaScope scope(link_.elf_memory);
+      file_.globals = NewSpan<Symbol*>(symbols.size() - first);
+    }
+    link_.symbols->InternEach(
+        file_.globals.size(),
+        [&](size_t i) {
+          return WithoutDefaultVersion(names_.Charge(file_.SymbolName(symbols[first + i])));
+        },
+        [&](size_t i, Symbol* symbol) { file_.globals[i] = Redirect(symbols[first + i], symbol); });
+  }
+
+  std::span<ComdatGroup> ReadGroups() {
+    ArenaVector<ComdatGroup> groups;
+    for (uint32_t i = 1; i < file_.headers().size(); ++i) {
+      const SectionHeader header = file_.headers()[i];
+      if (header.sh_type != elf::SHT_GROUP) continue;
+      const PackedArray<uint32_t> words = GroupWords(file_, i);
+      const bool comdat = words[0] & elf::GRP_COMDAT;
+      if (comdat) groups.push_back({Signature(header.sh_info), i});
+      group_of_section_.resize(file_.headers().size(), kNoGroup);
+      for (size_t w = 1; w < words.size(); ++w) {
+        if (words[w] >= group_of_section_.size() || group_of_section_[words[w]] != kNoGroup) {
+          file_.Corrupt("group section %d has an invalid member", i);
+        }
+        group_of_section_[words[w]] = comdat ? groups.size() : 0;
+      }
+    }
+    return CopySpan(groups);
+  }
+
+  std::span<Claim> ReadClaims() const {
+    const std::span<Claim> claims = NewSpan<Claim>(file_.globals.size());
+    for (size_t i = 0; i < claims.size(); ++i) {
+      const uint32_t index = file_.first_global() + i;
+      const ElfSymbol symbol = file_.symbols()[index];
+      const uint32_t section = file_.SectionIndexOf(symbol, index);
+      const bool grouped =
+          section != 0 && !group_of_section_.empty() && group_of_section_[section] != kNoGroup;
+      if (file_.globals[i] == nullptr) continue;
+      claims[i] = {
+          .group = grouped ? group_of_section_[section] : 0,
+          .definition = DefinitionOf(symbol),
+          .visibility = static_cast<uint8_t>(symbol.st_other & 3),
+          .requires_definition =
+              symbol.st_shndx == elf::SHN_UNDEF && symbol.getBinding() != elf::STB_WEAK,
+      };
+    }
+    return claims;
+  }
+
+ private:
+  static constexpr uint32_t kNoGroup = UINT32_MAX;
+
+  Symbol* Redirect(const ElfSymbol& entry, Symbol* symbol) const {
+    if (entry.getBinding() == elf::STB_LOCAL) return nullptr;
+    if (symbol->name() == "__gnu_lto_slim") {
+      file_.Corrupt(
+          "LTO objects are not supported; compile without -flto, or with -ffat-lto-objects");
+    }
+    const bool redirected = symbol->wrapped && entry.st_shndx == elf::SHN_UNDEF;
+    return redirected ? link_.inputs->wraps.at(symbol) : symbol;
+  }
+
+  Symbol* Signature(uint32_t index) {
+    Symbol* symbol = file_.global(index);
+    return symbol ? symbol : link_.symbols->Intern(names_.Charge(file_.NameOfSymbol(index)));
+  }
+
+  Link& link_;
+  ObjectFile& file_;
+  NameBudget names_;
+  ArenaVector<uint32_t> group_of_section_;  // As Claim::group, or kNoGroup.
+};
+
+}  // namespace
+
+void ParseObject(Link& link, Candidate& candidate) {
+  if (candidate.object != nullptr) return;
+  ArenaScope scope(link.inputs->arena);
+  ObjectFile* file = OpenObject(link, candidate);
+  Parser parser(link, *file);
+  parser.InternGlobals();
+  candidate.groups = parser.ReadGroups();
+  candidate.claims = parser.ReadClaims();
+  candidate.machine = file->header().e_machine;
+  if (candidate.library != nullptr && &file->source() == &candidate.library->archive.file() &&
+      (candidate.library->parsed_size += file->bytes().size()) > file->source().bytes.size()) {
+    Fail("%s: its members overlap", file->source().path);
+  }
+  candidate.object = file;
+  link.input_files.DoneWith(file->source(), file->bytes().size());
+}
+
+std::string_view WithoutDefaultVersion(std::string_view name) {
+  return name.substr(0, name.find("@@"));
+}
+
+PackedArray<uint32_t> GroupWords(const ObjectFile& file, uint32_t section) {
+  const PackedArray<uint32_t> words(file.Contents(file.headers()[section]));
+  if (words.empty()) file.Corrupt("group section %d is empty", section);
+  return words;
+}
+
+}  // namespace coppice::toylink

@@ -1,0 +1,19 @@
+// Streams the input sections to the output: copies, relocates and writes them a slice at a time.
+
+#ifndef COPPICE_TOOLS_TOYLINK_RELOCATE_WRITE_SECTIONS_H_
+#define COPPICE_TOOLS_TOYLINK_RELOCATE_WRITE_SECTIONS_H_
+
+#include <cstdint>
+
+#include "tools/toylink/link/link.h"
+#include "tools/toylink/relocate/frame_table.h"
+#include "tools/toylink/relocate/patch.h"
+
+namespace coppice::toylink {
+
+// Writes every member of Link::sections. Gaps in code are filled with `code_fill`.
+void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate);
+
+}  // namespace coppice::toylink
+
+#endif  // COPPICE_TOOLS_TOYLINK_RELOCATE_WRITE_SECTIONS_H_

@@ -1,0 +1,16 @@
+// Static executables for x86-64 Linux.
+
+#ifndef COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
+#define COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
+
+#include "tools/toylink/link/link.h"
+#include "tools/toylink/link/target.h"
+
+namespace coppice::toylink::x86_64 {
+
+// The target lives in the current arena.
+Target* NewTarget(Link& link);
+
+}  // namespace coppice::toylink::x86_64
+
+#endif  // COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
