@@ -135,6 +135,12 @@ TEST_F(FormatTest, RefusesAnyDamagedByteOfTheHeaderOrFooter) {
   }
 }
 
+TEST_F(FormatTest, RefusesAZeroedCursorRootOrCount) {
+  for (size_t at : {kHeader + 64, kHeader + 128, kHeader + 136}) {
+    ExpectRefused(std::string(Sample()).replace(at, 8, 8, '\0'), kDataLoss, "out of range");
+  }
+}
+
 TEST_F(FormatTest, ReportsAnyDamagedByteOfTheFreeMap) {
   for (size_t at = kIndex; at < kHints; ++at) {
     SCOPED_TRACE(at);

@@ -21,14 +21,14 @@ using offset_internal::Outcome;
 using offset_internal::PlainMachine;
 using offset_internal::Region;
 using offset_internal::Request;
-using offset_internal::Seal;
-using offset_internal::Unseal;
+using offset_internal::SealField;
+using offset_internal::UnsealField;
 
 uint64_t CellsFor(uint64_t size) {
   return std::max<uint64_t>(offset_internal::DivideUp(size, kCellSize), 1);
 }
 
-uint64_t ValueOf(uint64_t& sealed) { return Unseal(AtomicMachine::Load(sealed)); }
+uint64_t ValueOf(uint64_t& sealed) { return UnsealField(AtomicMachine::Load(sealed)); }
 
 absl::Status ReadOnly() { return absl::FailedPreconditionError("the offset arena is read-only"); }
 
@@ -172,13 +172,14 @@ uint64_t OffsetArena::root() const { return ValueOf(state().region().header().ro
 
 absl::Status OffsetArena::SetRoot(uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  AtomicMachine::Store(state().region().header().root, Seal(offset));
+  AtomicMachine::Store(state().region().header().root, SealField(offset));
   return absl::OkStatus();
 }
 
 absl::StatusOr<bool> OffsetArena::CompareAndSetRoot(uint64_t expected, uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  return AtomicMachine::Replace(state().region().header().root, Seal(expected), Seal(offset));
+  return AtomicMachine::Replace(state().region().header().root, SealField(expected),
+                                SealField(offset));
 }
 
 uint64_t OffsetArena::capacity() const { return state().region().layout().capacity; }

@@ -134,7 +134,8 @@ class OffsetArena {
   // Grows or truncates the region, which must be quiet. Offsets stay valid; addresses do not, even
   // after a failure. Copies of this handle follow. A file that is open anywhere else, in a forked
   // process too, is kUnavailable. Processes that share an anonymous region keep the old one.
-  // Cutting off a block that is not free is kFailedPrecondition.
+  // Cutting off a block that is not free is kFailedPrecondition. A `single_thread` handle does not
+  // notice forked processes.
   absl::Status Resize(uint64_t capacity);
 
  private:

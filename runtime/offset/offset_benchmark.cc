@@ -23,7 +23,7 @@
 namespace coppice {
 namespace {
 
-constexpr int kOperations = 400000;  // For each process.
+constexpr int kOperations = 200000;  // For each process.
 constexpr int kMaxProcesses = 2;
 
 [[noreturn]] void Fail(const std::string& message) {
@@ -68,6 +68,7 @@ class BoostHeap {
 enum class Pattern {
   kCursor,   // Allocate from a fresh region.
   kPairs,    // Allocate, and free at once.
+  kSplit,    // The same, where every free segment is longer than the request.
   kReplace,  // Free a random live block, and allocate one of another size in its stead.
 };
 
@@ -95,6 +96,12 @@ Block MustAllocate(Heap& heap, uint64_t size) {
   return {at, size};
 }
 
+uint64_t HoleSize(const Workload& workload, int index, std::minstd_rand& random) {
+  if (workload.pattern == Pattern::kSplit) return workload.max_size + 48;
+  // A few holes are of the full size, so that every request fits somewhere.
+  return index % 10 == 0 ? workload.max_size : RandomSize(random, workload.max_size);
+}
+
 // Fills the heap, so that only recycling can serve a request, then frees every other block.
 // Returns the blocks between the holes.
 template <class Heap>
@@ -102,9 +109,7 @@ std::vector<Block> Fragment(Heap& heap, const Workload& workload) {
   std::minstd_rand random(1);
   std::vector<Block> holes, live;
   for (int i = 0; i < workload.free_segments; ++i) {
-    // A few holes are of the full size, so that every request fits somewhere.
-    const uint64_t size = i % 10 == 0 ? workload.max_size : RandomSize(random, workload.max_size);
-    holes.push_back(MustAllocate(heap, size));
+    holes.push_back(MustAllocate(heap, HoleSize(workload, i, random)));
     live.push_back(MustAllocate(heap, RandomSize(random, workload.max_size)));
   }
   for (uint64_t size = uint64_t{1} << 30; size >= 8; size /= 2) {
@@ -122,7 +127,8 @@ void Work(Heap& heap, const Workload& workload, std::vector<Block>& live,
     if (workload.pattern == Pattern::kReplace) heap.Free(live[victim].at, live[victim].size);
     const Block block = MustAllocate(heap, size);
     if (workload.pattern == Pattern::kReplace) live[victim] = block;
-    if (workload.pattern == Pattern::kPairs) heap.Free(block.at, block.size);
+    if (workload.pattern == Pattern::kPairs || workload.pattern == Pattern::kSplit)
+      heap.Free(block.at, block.size);
   }
 }
 
@@ -147,7 +153,7 @@ template <class Heap>
 double NanosecondsPerStep(const Workload& workload) {
   const uint64_t blocks = workload.pattern == Pattern::kCursor ? kOperations * workload.processes
                                                                : 2 * workload.free_segments;
-  const uint64_t capacity = blocks * (workload.max_size * 5 / 8 + 48) + 8192;
+  const uint64_t capacity = blocks * (workload.max_size * 13 / 16 + 64) + 8192;
   Heap heap(
       std::filesystem::temp_directory_path() / ("offset_benchmark." + std::to_string(getpid())),
       capacity);
@@ -212,6 +218,8 @@ std::vector<Workload> Workloads() {
   }
   for (const Workload& kind : {Workload{"pairs, 16 B", Pattern::kPairs, 0, 16, 0},
                                Workload{"pairs, 16-512 B", Pattern::kPairs, 0, 512, 0},
+                               Workload{"split, 16 B", Pattern::kSplit, 0, 16, 0},
+                               Workload{"split, 16-256 B", Pattern::kSplit, 0, 256, 0},
                                Workload{"replace, 16 B", Pattern::kReplace, 0, 16, 0},
                                Workload{"replace, 16-512 B", Pattern::kReplace, 0, 512, 0},
                                Workload{"replace, 16-4096 B", Pattern::kReplace, 0, 4096, 0}}) {

@@ -27,8 +27,8 @@ struct Grant {
 };
 
 struct AllocatorParts {
-  uint64_t* cursor;     // Sealed, in cells.
-  uint64_t* discarded;  // Sealed, in cells.
+  uint64_t* cursor;     // A sealed field, in cells.
+  uint64_t* discarded;  // A sealed field, in cells.
   uint64_t* index;      // FreeList::WordsFor(cells) words; unused under Recycling::kNone.
   uint64_t cells;
   uint64_t min_segment_cells;
@@ -99,8 +99,8 @@ class Allocator {
   // stays above every free cell.
   void Clear() {
     if (list_) list_->map().Reset();
-    Machine::Store(*parts_.discarded, 0);
-    Machine::Store(*parts_.cursor, 0);
+    Machine::Store(*parts_.discarded, SealField(0));
+    Machine::Store(*parts_.cursor, SealField(0));
   }
 
  private:
@@ -109,9 +109,9 @@ class Allocator {
   static constexpr int kMaxEmptySearches = 8;
   static constexpr int kTimePerRepair = 16;
 
-  uint64_t LoadCursor() { return Unseal(Machine::Load(*parts_.cursor)); }
+  uint64_t LoadCursor() { return UnsealField(Machine::Load(*parts_.cursor)); }
   bool MoveCursor(uint64_t from, uint64_t to) {
-    return Machine::Replace(*parts_.cursor, Seal(from), Seal(to));
+    return Machine::Replace(*parts_.cursor, SealField(from), SealField(to));
   }
 
   void Discard(Cells block) { Machine::Add(*parts_.discarded, Seal(block.length())); }

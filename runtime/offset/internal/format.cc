@@ -153,7 +153,7 @@ absl::StatusOr<Layout> ReadLayout(const File& file) {
 }
 
 absl::Status CheckState(Header& header, const Layout& layout) {
-  const auto value = [](uint64_t& word) { return Unseal(AtomicMachine::Load(word)); };
+  const auto value = [](uint64_t& word) { return UnsealField(AtomicMachine::Load(word)); };
   if (value(header.cursor) > layout.cells()) return Damaged("its cursor is out of range");
   if (value(header.root) > kMaxSealed) return Damaged("its root is out of range");
   if (value(header.discarded) > kMaxSealed) return Damaged("its discarded count is out of range");

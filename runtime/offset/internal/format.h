@@ -30,7 +30,7 @@ struct Description {
   uint64_t checksum;
 };
 
-// The other words are sealed. The cursor has a cache line to itself.
+// The other words are sealed fields. The cursor has a cache line to itself.
 struct Header {
   Description description;
   uint64_t cursor;

@@ -94,7 +94,7 @@ class ModelChecker {
     const std::string& picture = scenario_.picture;
     Allocator<Machine> allocator = OnScratch();
     allocator.Clear();
-    scratch_[kCursor] = Seal(std::min<uint64_t>(picture.find('_'), cells_));
+    scratch_[kCursor] = SealField(std::min<uint64_t>(picture.find('_'), cells_));
     std::string held(cells_, ' ');
     for (uint64_t cell = 0; cell < cells_; ++cell) {
       if (picture[cell] != '.' && picture[cell] != '_') held[cell] = 'x';
@@ -163,7 +163,7 @@ class ModelChecker {
 
   // The stretches of scratch memory that a newcomer should be able to get, longest first.
   std::vector<Cells> Room() {
-    const uint64_t cursor = Unseal(scratch_[kCursor]);
+    const uint64_t cursor = UnsealField(scratch_[kCursor]);
     std::vector<Cells> room;
     FreeMap<Machine> map(&scratch_[kIndex], cells_);
     map.Survey([&](Cells segment) { room.push_back(segment); });

@@ -84,6 +84,7 @@ AllocatorParts Region::PartsAt(char* base, const Layout& layout) const {
 
 void Region::Format() {
   header().description = layout_.description();
+  header().cursor = header().root = header().discarded = SealField(0);
   *reinterpret_cast<Footer*>(base() + layout_.footer_offset()) = layout_.footer();
   if (layout_.recycling == Recycling::kNone) return;
   FreeMap<PlainMachine>(parts().index, layout_.cells()).ForgetHints();
@@ -138,7 +139,7 @@ absl::Status Region::LowerCursorTo(uint64_t cells) {
         absl::StrCat("cannot truncate: the blocks in use need a capacity of ", needed * kCellSize));
   }
   if (!FreeList<PlainMachine>(parts().index, layout_.cells()).Claim(last)) return DamagedFreeList();
-  PlainMachine::Store(header().cursor, Seal(last.begin));
+  PlainMachine::Store(header().cursor, SealField(last.begin));
   return absl::OkStatus();
 }
 
@@ -158,7 +159,7 @@ absl::Status Region::ResizeMemory(const Layout& target) {
   if (absl::Status status = LowerCursorTo(target.cells()); !status.ok()) return status;
   Region resized(std::nullopt, *std::move(memory), target, access_);
   std::memcpy(resized.base(), base(), layout_.data_offset() + cursor() * kCellSize);
-  resized.Format();
+  resized.header().description = target.description();
   CopyIndexTo(resized.base(), target);
   *this = std::move(resized);
   return absl::OkStatus();

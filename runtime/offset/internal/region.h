@@ -47,7 +47,7 @@ class Region {
       : file_(std::move(file)), memory_(std::move(memory)), layout_(layout), access_(access) {}
 
   AllocatorParts PartsAt(char* base, const Layout& layout) const;
-  uint64_t cursor() const { return Unseal(AtomicMachine::Load(header().cursor)); }
+  uint64_t cursor() const { return UnsealField(AtomicMachine::Load(header().cursor)); }
 
   // Writes an empty arena over zeros.
   void Format();

@@ -19,6 +19,10 @@ constexpr uint64_t Seal(uint64_t value) { return value * 0x9E3779B97F4A7C15; }
 constexpr uint64_t Unseal(uint64_t word) { return word * 0xF1DE83E19937733D; }
 static_assert(Unseal(Seal(1)) == 1);
 
+// The header's fields are sealed plus one, so that a zeroed cursor is damage, not an empty arena.
+constexpr uint64_t SealField(uint64_t value) { return Seal(value + 1); }
+constexpr uint64_t UnsealField(uint64_t word) { return Unseal(word) - 1; }
+
 constexpr uint64_t DivideUp(uint64_t value, uint64_t step) { return (value + step - 1) / step; }
 constexpr uint64_t RoundUp(uint64_t value, uint64_t step) { return DivideUp(value, step) * step; }
 
