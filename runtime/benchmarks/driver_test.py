@@ -1,11 +1,10 @@
-#!/usr/bin/env python3
 """The driver's arithmetic and formats, on made-up samples."""
 
 import unittest
 from xml.etree import ElementTree
 
-from driver import chart, docs, measure, plan, tables, trace
-from driver.process import BenchmarkError, Sample
+from runtime.benchmarks.driver import chart, docs, measure, plan, tables, trace
+from runtime.benchmarks.driver.process import BenchmarkError, Sample
 
 
 def result(cpu: float, wall: float = 1, peak_mib: float = 8) -> measure.Result:
@@ -63,7 +62,3 @@ class ReportTest(unittest.TestCase):
                          "a\n<!-- t -->\n\nnew\n\n<!-- /t -->\nb")
         with self.assertRaises(BenchmarkError):
             docs.fill("a", {"t": "new\n"})
-
-
-if __name__ == "__main__":
-    unittest.main()

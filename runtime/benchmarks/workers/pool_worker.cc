@@ -31,17 +31,21 @@ class AprPool {
   apr_pool_t* pool_ = nullptr;
 };
 
+struct TallocTop {
+  ~TallocTop() { talloc_free(context); }
+  void* context = talloc_new(nullptr);
+};
+
 class TallocContext {
  public:
-  using Parent = TallocContext;
+  using Parent = TallocTop;
   TallocContext() : context_(talloc_new(nullptr)) {}
-  explicit TallocContext(Parent& parent) : context_(talloc_new(parent.context_)) {}
+  explicit TallocContext(Parent& parent) : context_(talloc_new(parent.context)) {}
   ~TallocContext() { talloc_free(context_); }
 
   void* Allocate(size_t size) { return talloc_size(context_, size); }
   void* Reallocate(void* block, size_t size) { return talloc_realloc_size(context_, block, size); }
   static void Free(void* block) { talloc_free(block); }
-  void* context() const { return context_; }
 
  private:
   void* context_;
@@ -50,8 +54,8 @@ class TallocContext {
 // talloc's way to spare a short-lived context its calls to malloc.
 class TallocPool {
  public:
-  using Parent = TallocContext;
-  explicit TallocPool(Parent& parent) : pool_(talloc_pool(parent.context(), 8192)) {}
+  using Parent = TallocTop;
+  explicit TallocPool(Parent& parent) : pool_(talloc_pool(parent.context, 8192)) {}
   ~TallocPool() { talloc_free(pool_); }
   void* Allocate(size_t size) { return talloc_size(pool_, size); }
 
