@@ -1,0 +1,85 @@
+// What the process prints as it exits: the text report for COPPICE_STATS=1 or 2, at that level, and
+// the leak report for COPPICE_LEAKS=1.
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdlib>
+#include <string>
+#include <string_view>
+
+#include "runtime/memory/arena.h"
+#include "runtime/memory/internal/message.h"
+#include "runtime/memory/report/leak_report.h"
+#include "runtime/memory/report/text_report.h"
+
+namespace __gnu_cxx {
+// Frees libstdc++'s emergency pool for exceptions, as memory checkers ask it to.
+[[gnu::weak]] void __freeres();
+}  // namespace __gnu_cxx
+
+namespace coppice::internal {
+namespace {
+
+// Above the descriptors that shells and programs name.
+constexpr int kFirstSpareDescriptor = 100;
+
+constinit int stats_level = 0;
+constinit bool report_leaks = false;
+
+// A copy of standard error, which many programs close on their way out.
+constinit int output = -1;
+constinit struct stat output_file {};
+
+int LevelFromEnvironment(const char* variable, int highest) {
+  const char* text = secure_getenv(variable);
+  if (text == nullptr || text[0] == '\0') return 0;
+  const int level = text[0] - '0';
+  if (text[1] == '\0' && level >= 0 && level <= highest) return level;
+  Message().Add("coppice: %s is '%.80s', not 0 to %d; ignored\n", variable, text, highest).Print();
+  return 0;
+}
+
+// The program may have closed it, and opened a file of its own under the same number.
+bool IsStandardError(int descriptor) {
+  struct stat file;
+  return fstat(descriptor, &file) == 0 && file.st_dev == output_file.st_dev &&
+         file.st_ino == output_file.st_ino;
+}
+
+void WriteAll(int descriptor, std::string_view text) {
+  while (!text.empty()) {
+    const ssize_t written = write(descriptor, text.data(), text.size());
+    if (written < 0 && errno != EINTR) return;
+    if (written > 0) text.remove_prefix(written);
+  }
+}
+
+[[gnu::constructor(102)]] void PrepareReport() {
+  stats_level = LevelFromEnvironment("COPPICE_STATS", 2);
+  report_leaks = LevelFromEnvironment("COPPICE_LEAKS", 1) != 0;
+  if (stats_level == 0 && !report_leaks) return;
+  const int saved = errno;
+  fstat(STDERR_FILENO, &output_file);
+  output = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, kFirstSpareDescriptor);
+  errno = saved;
+}
+
+// Runs after the program's static destructors.
+[[gnu::destructor(102)]] void PrintReport() {
+  if (stats_level == 0 && !report_leaks) return;
+  // A preloaded copy lies idle in a program that links its own, and has nothing to say.
+  void* const probe = malloc(1);
+  const bool in_charge = OwnerOf(probe) != nullptr;
+  free(probe);
+  const int descriptor = IsStandardError(output) ? output : STDERR_FILENO;
+  if (!in_charge || !IsStandardError(descriptor)) return;
+  if (&__gnu_cxx::__freeres != nullptr) __gnu_cxx::__freeres();
+  if (report_leaks) WriteAll(descriptor, LeakReport());
+  if (stats_level != 0) WriteAll(descriptor, TextReport(nullptr, stats_level));
+}
+
+}  // namespace
+}  // namespace coppice::internal

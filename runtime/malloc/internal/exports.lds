@@ -1,0 +1,10 @@
+/* All that libcoppice_malloc.so exports. The runtime stays hidden, so that a program with a copy of
+   its own, of any version, never mixes the two. */
+{
+  global:
+    aligned_alloc; calloc; free; free_aligned_sized; free_sized; malloc; malloc_trim;
+    malloc_usable_size; memalign; posix_memalign; pvalloc; realloc; reallocarray; valloc;
+    _Znwm*; _Znam*; _ZdlPv*; _ZdaPv*;  /* operator new, new[], delete and delete[] */
+    __register_atfork;
+  local: *;
+};

@@ -1,0 +1,115 @@
+"""Unmodified programs with libcoppice_malloc.so preloaded."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+
+LIBRARY = Path("runtime/malloc/libcoppice_malloc.so").absolute()
+TESTS = Path("runtime/malloc/tests")
+INPUTS = Path("runtime/benchmarks/programs")
+REPORT = "Memory space statistics for 'process'"
+
+
+def run(*command, preload=True, stdin="", **variables):
+    if preload:
+        variables.update(LD_PRELOAD=LIBRARY.name, LD_LIBRARY_PATH=LIBRARY.parent)
+    return subprocess.run(command, env={"PATH": os.environ["PATH"], **variables}, input=stdin,
+                          capture_output=True, text=True)
+
+
+class SameOutputTest(unittest.TestCase):
+    def assert_same_output(self, *command, **options):
+        expected = run(*command, preload=False, **options)
+        self.assertEqual(expected.returncode, 0, expected.stderr)
+        self.assertTrue(expected.stdout)
+        for checks in ("none", "hardened"):
+            actual = run(*command, COPPICE_CHECKS=checks, **options)
+            self.assertEqual((actual.returncode, actual.stderr, actual.stdout),
+                             (0, expected.stderr, expected.stdout), checks)
+
+    def test_gcc(self):
+        self.assert_same_output("g++", "-O2", "-S", "-o", "-", "-x", "c++", "-",
+                                stdin="#include <map>\nvoid F(std::map<int, int>& m) { ++m[1]; }")
+
+    def test_python_with_threads_and_fork(self):
+        self.assert_same_output(sys.executable, INPUTS / "objects.py", "2000",
+                                PYTHONMALLOC="malloc")
+
+    def test_sqlite(self):
+        self.assert_same_output("sqlite3", stdin=(INPUTS / "tables.sql").read_text())
+
+    def test_git(self):
+        script = """cd "$(mktemp -d -p "$1")" && git init -q -b main && for n in 1 2 3; do
+                      seq 0 $n 3000 >numbers && git add . && git commit -qm $n || exit
+                    done && git gc -q && git log --format=%T --patch"""
+        identity = {f"GIT_{role}_{part}": "test"
+                    for role in ("AUTHOR", "COMMITTER") for part in ("NAME", "EMAIL")}
+        with tempfile.TemporaryDirectory() as folder:
+            self.assert_same_output("sh", "-c", script, "sh", folder, **identity)
+
+
+class LibraryTest(unittest.TestCase):
+    def test_it_loads_no_other_library(self):
+        def libraries(preload):
+            lines = run("cat", "/proc/self/maps", preload=preload).stdout.splitlines()
+            return {line.rsplit("/", 1)[-1] for line in lines if ".so" in line}
+
+        self.assertEqual(libraries(True) - libraries(False), {LIBRARY.name})
+
+    def test_new_throws_in_a_c_programs_plugin(self):
+        script = ("from ctypes import *; import sys; f = CDLL(sys.argv[1]).NewFailsProperly;"
+                  "f.restype = c_bool; print(f(c_size_t(2**62)))")
+        result = run(sys.executable, "-c", script, TESTS / "libplugin.so")
+        self.assertEqual(result.stdout, "True\n", result.stderr)
+
+    def test_a_program_with_its_own_runtime_and_operator_new(self):
+        for program in ("own_runtime", "own_runtime_and_malloc"):
+            result = run(TESTS / program, COPPICE_STATS="1")
+            self.assertEqual((result.returncode, result.stdout), (0, "2 new, 2 delete\nowned\n"))
+            self.assertEqual(result.stderr.count(REPORT), 1, program)
+
+
+class StatsTest(unittest.TestCase):
+    def test_the_report_survives_a_closed_standard_error(self):
+        report = run("ls", COPPICE_STATS="1").stderr  # GNU ls closes it before it exits.
+        self.assertIn(REPORT, report)
+        self.assertRegex(report, r"Total in use +: +0x[1-9a-f]")
+        self.assertNotIn("@@", report)
+
+    def test_level_two(self):
+        self.assertIn("@@ small block size", run("ls", COPPICE_STATS="2").stderr)
+
+    def test_off_and_mistyped(self):
+        self.assertEqual(run("ls", COPPICE_STATS="0").stderr, "")
+        self.assertIn("COPPICE_STATS is 'yes'", run("ls", COPPICE_STATS="yes").stderr)
+
+    def test_the_report_never_lands_in_the_programs_file(self):
+        script = ("import os, sys; file = os.open(sys.argv[1], os.O_WRONLY)\n"
+                  "for number in range(2, 200): os.dup2(file, number)")
+        with tempfile.NamedTemporaryFile() as file:
+            result = run(sys.executable, "-c", script, file.name, COPPICE_STATS="1")
+            self.assertEqual((result.returncode, file.read()), (0, b""))
+
+
+class ChecksTest(unittest.TestCase):
+    def test_mistakes_are_caught(self):
+        for checks in ("hardened", "debug"):
+            self.assertEqual(run(TESTS / "mistakes", COPPICE_CHECKS=checks).returncode, 0)
+            for mistake, words in (("double-free", "double free"), ("overflow", "overflow"),
+                                   ("overflow-after-realloc", "overflow")):
+                result = run(TESTS / "mistakes", mistake, COPPICE_CHECKS=checks)
+                self.assertEqual(result.returncode, -signal.SIGABRT, (checks, mistake))
+                self.assertRegex(result.stderr, words + ".*'process'")
+
+    def test_debug_names_functions_that_are_not_exported(self):
+        self.assertIn("MakeVictim",
+                      run(TESTS / "mistakes", "double-free", COPPICE_CHECKS="debug").stderr)
+
+    def test_leaks_are_reported_by_call_site(self):
+        result = run(TESTS / "mistakes", "leak", COPPICE_CHECKS="debug", COPPICE_LEAKS="1")
+        self.assertRegex(result.stderr, r"13 bytes in 1 block allocated by:\n(.*\n)?.*MakeVictim")
+        self.assertEqual(run("true", COPPICE_LEAKS="1").stderr, "")
