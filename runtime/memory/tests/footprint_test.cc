@@ -1,0 +1,190 @@
+// What the kernel sees of the heap. Each case has a fresh process.
+
+#include <unistd.h>
+
+#include <chrono>
+#include <cstring>
+#include <functional>
+#include <thread>
+#include <utility>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "runtime/memory/arena.h"
+#include "runtime/memory/tests/parked_thread.h"
+#include "runtime/memory/tests/process.h"
+
+namespace coppice::test {
+namespace {
+
+struct Link {
+  Link* next;
+};
+
+// Every page of the blocks is written to. Half the bytes are in small blocks.
+Link* AllocateChain(Arena& arena, size_t bytes) {
+  Link* chain = nullptr;
+  for (size_t i = 0, total = 0; total < bytes; ++i) {
+    const size_t size = i % 200 == 0 ? 5000 + i * 7 % 200'000 : 16 + i * 7 % 1000;
+    chain = new (memset(arena.Allocate(size), 1, size)) Link{chain};
+    total += size;
+  }
+  return chain;
+}
+
+void FreeChain(Link* chain) {
+  while (chain != nullptr) Free(std::exchange(chain, chain->next));
+}
+
+// Returns the resident size from before.
+size_t FreeAnExitedThreadsBlocks(Arena& arena) {
+  const size_t before = ResidentBytes();
+  Link* chain = nullptr;
+  std::thread([&] { chain = AllocateChain(arena, 500'000'000); }).join();
+  EXPECT_GT(ResidentBytes(), before + 490'000'000);
+  FreeChain(chain);
+  return before;
+}
+
+// The deadline only ends a failure; the purge delay is about a second.
+void ExpectLightUseToShrinkTo(size_t resident, const std::function<void()>& light_use) {
+  const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(30);
+  while (ResidentBytes() > resident && std::chrono::steady_clock::now() < deadline) {
+    for (int i = 0; i < 10; ++i) light_use();
+    std::this_thread::sleep_for(std::chrono::milliseconds(10));
+  }
+  EXPECT_LE(ResidentBytes(), resident);
+}
+
+// After a tenth of the rounds, the other nine tenths add next to nothing.
+void ExpectSteadySize(size_t rounds, const std::function<void(size_t)>& round) {
+  for (size_t i = 0; i < rounds / 10; ++i) round(i);
+  const size_t resident = ResidentBytes();
+  const size_t mapped = MappedBytes();
+  for (size_t i = rounds / 10; i < rounds; ++i) round(i);
+  EXPECT_LE(ResidentBytes(), resident + kMiB);
+  EXPECT_LE(MappedBytes(), mapped + kMiB);
+}
+
+void UseBriefly(Arena& arena, size_t round) {
+  for (size_t i = 0; i < 5; ++i)
+    *static_cast<char*>(arena.Allocate((round + i * 97) % 700 + 1)) = 1;
+  if (round % 16 == 0) *static_cast<char*>(arena.Allocate(20'000)) = 1;
+}
+
+TEST(Footprint, TrimReturnsWhatAnExitedThreadAllocated) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("big");
+    const size_t before = FreeAnExitedThreadsBlocks(*arena);
+    Trim();
+    EXPECT_LT(ResidentBytes(), before + 4 * kMiB);
+    EXPECT_EQ(arena->Stats().in_use, 0);
+  }));
+}
+
+TEST(Footprint, LightUseReturnsItWithoutTrim) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("big");
+    const size_t before = FreeAnExitedThreadsBlocks(*arena);
+    ExpectLightUseToShrinkTo(before + 6 * kMiB, [&] { Free(arena->Allocate(64)); });
+  }));
+}
+
+TEST(Footprint, TrimReachesAParkedThreadsPages) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("big");
+    ParkedThread thread;
+    const size_t before = ResidentBytes();
+    Link* chain = nullptr;
+    thread.Run([&] { chain = AllocateChain(*arena, 60 * kMiB); });
+    FreeChain(chain);
+    Trim();
+    EXPECT_LT(ResidentBytes(), before + 4 * kMiB);
+  }));
+}
+
+TEST(Footprint, ShortScopesAloneReturnADestroyedArenasPages) {
+  EXPECT_TRUE(PassesInChild([] {
+    const size_t before = ResidentBytes();
+    AllocateChain(*MakeArena("big"), 60 * kMiB);
+    ExpectLightUseToShrinkTo(before + 6 * kMiB, [] { MakeArena("scope")->Allocate(64); });
+  }));
+}
+
+TEST(Footprint, ThousandsOfShortThreadsReachASteadySize) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("shared");
+    Link* left_behind = nullptr;
+    ExpectSteadySize(3000, [&](size_t) {
+      std::thread([&] {
+        FreeChain(std::exchange(left_behind, AllocateChain(*arena, 50'000)));
+      }).join();
+    });
+  }));
+}
+
+TEST(Footprint, AMillionArenasReachASteadySize) {
+  EXPECT_TRUE(PassesInChild([] {
+    ExpectSteadySize(1'000'000, [](size_t round) { UseBriefly(*MakeArena("scope"), round); });
+  }));
+}
+
+TEST(Footprint, AMillionResetsReachASteadySize) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("reused");
+    ExpectSteadySize(1'000'000, [&](size_t round) {
+      UseBriefly(*arena, round);
+      arena->Reset();
+    });
+  }));
+}
+
+TEST(Footprint, MergedChildrenWhoseBlocksAreFreedReachASteadySize) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena parent = MakeArena("parent");
+    ExpectSteadySize(100'000, [&](size_t round) {
+      Arena* child = Arena::Create("child", parent.get());
+      void* result = child->Allocate(round % 16 == 0 ? 20'000 : round % 700);
+      child->MergeIntoParent();
+      Free(result);
+    });
+  }));
+}
+
+TEST(Footprint, ASmallProgramPaysUnderOneMegabyte) {
+  EXPECT_TRUE(PassesInChild([] {
+    const size_t before = ResidentBytes();
+    const UniqueArena arena = MakeArena("small");
+    const Link* chain = AllocateChain(*arena, 100'000);
+    EXPECT_LT(ResidentBytes(), before + 1'000'000);
+    // Marked "no huge pages", so the figure holds where the machine's setting is "always".
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) == 0) {
+      EXPECT_NE(MappingFlags(chain).find(" nh"), std::string::npos);
+    }
+  }));
+}
+
+TEST(Footprint, ManyArenasTakeFewMappings) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena parent = MakeArena("parent");
+    std::vector<Arena*> arenas(100'000);
+    for (Arena*& arena : arenas) (arena = Arena::Create("one", parent.get()))->Allocate(100);
+    for (size_t i = 0; i < arenas.size(); i += 2) arenas[i]->Destroy();
+    Trim();
+    EXPECT_LT(MappingCount(), 1000);
+  }));
+}
+
+TEST(Footprint, ManyLargeBlocksTakeFewMappings) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("large");
+    std::vector<void*> blocks(100'000);
+    for (void*& block : blocks) block = arena->Allocate(5000);
+    for (size_t i = 0; i < blocks.size(); i += 2) Free(blocks[i]);
+    Trim();
+    EXPECT_LT(MappingCount(), 1000);
+  }));
+}
+
+}  // namespace
+}  // namespace coppice::test

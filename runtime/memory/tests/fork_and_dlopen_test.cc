@@ -1,0 +1,88 @@
+#include <dlfcn.h>
+
+#include <atomic>
+#include <thread>
+#include <vector>
+
+#include "gtest/gtest.h"
+#include "runtime/memory/arena.h"
+#include "runtime/memory/report/snapshot.h"
+#include "runtime/memory/tests/exercise.h"
+#include "runtime/memory/tests/parked_thread.h"
+#include "runtime/memory/tests/process.h"
+
+namespace coppice::test {
+namespace {
+
+// Threads that allocate, create, destroy, trim and read reports for as long as this lives.
+class Bustle {
+ public:
+  explicit Bustle(Arena* arena) {
+    for (std::thread& thread : threads_) {
+      thread = std::thread([this, arena] {
+        for (int round = 0; !done_; ++round) {
+          EXPECT_TRUE(Exercise(arena));
+          if (round % 16 == 0) TakeSnapshot();
+          if (round % 256 == 0) Trim();
+        }
+      });
+    }
+  }
+  ~Bustle() {
+    done_ = true;
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+ private:
+  std::atomic<bool> done_ = false;
+  std::thread threads_[3];
+};
+
+TEST(Fork, WhileOtherThreadsWorkAndTheChildDoesTheSame) {
+  const UniqueArena arena = MakeArena("shared");
+  const char* inherited = arena->CopyString("inherited");
+  const Bustle bustle(arena.get());
+  for (int round = 0; round < 40; ++round) {
+    ASSERT_TRUE(PassesInChild([&] {
+      const Bustle in_child(arena.get());
+      EXPECT_TRUE(Exercise(arena.get()));
+      EXPECT_STREQ(inherited, "inherited");
+      EXPECT_EQ(TakeSnapshot(arena.get()).arenas[0].name, "shared");
+      Trim();
+    }));
+  }
+}
+
+TEST(Fork, TheChildFreesAndDestroysWhatAVanishedThreadMade) {
+  ParkedThread thread;
+  UniqueArena arena;
+  std::vector<void*> blocks(10'000);
+  thread.Run([&] {
+    arena = MakeArena("theirs");
+    SwapCurrentArena(arena.get());
+    for (size_t i = 0; i < blocks.size(); ++i) blocks[i] = Allocate(i % 100 == 0 ? 9000 : 48);
+  });
+  EXPECT_TRUE(PassesInChild([&] {
+    for (void* block : blocks) Free(block);
+    EXPECT_EQ(arena->Stats().in_use, 0);
+    arena.reset();
+    EXPECT_TRUE(Exercise(Arena::Root()));
+  }));
+}
+
+TEST(Dlopen, ThreadsAndForksOutliveALibraryWithItsOwnRuntime) {
+  const char* path = "runtime/memory/tests/libplugin.so";
+  for (int round = 0; round < 5; ++round) {
+    ParkedThread thread;  // It exits after the library has gone.
+    void* library = dlopen(path, RTLD_NOW);
+    ASSERT_NE(library, nullptr) << dlerror();
+    auto* exercise = reinterpret_cast<bool (*)()>(dlsym(library, "ExercisePlugin"));
+    thread.Run([&] { EXPECT_TRUE(exercise() && Exercise(Arena::Root())); });
+    ASSERT_EQ(dlclose(library), 0);
+    ASSERT_EQ(dlopen(path, RTLD_NOW | RTLD_NOLOAD), nullptr) << "it was not unloaded";
+    EXPECT_TRUE(PassesInChild([] { EXPECT_TRUE(Exercise(Arena::Root())); }));
+  }
+}
+
+}  // namespace
+}  // namespace coppice::test
