@@ -11,17 +11,21 @@
 #include "runtime/memory/arena.h"
 
 namespace coppice {
+namespace internal {
+
+// A pointer may gain const, or become one to a base class whose destructor is virtual.
+template <class U, class T>
+concept DeletableAs = std::is_convertible_v<U*, T*> &&
+    (std::is_same_v<const U, const T> || std::has_virtual_destructor_v<T>);
+
+}  // namespace internal
 
 template <class T>
 struct ObjectDeleter {
   ObjectDeleter() = default;
 
-  // Adds const, or converts to a base class whose destructor is virtual.
-  template <class U>
-  requires std::is_convertible_v<U*, T*> &&
-      (std::is_same_v<const U, const T> ||
-       std::has_virtual_destructor_v<T>)ObjectDeleter(ObjectDeleter<U> /*other*/) {
-  }  // NOLINT(google-explicit-constructor)
+  template <internal::DeletableAs<T> U>
+  ObjectDeleter(ObjectDeleter<U> /*other*/) {}  // NOLINT(google-explicit-constructor)
 
   void operator()(T* object) const {
     const void* block = object;

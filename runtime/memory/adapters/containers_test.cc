@@ -154,7 +154,7 @@ TEST_F(ContainersTest, ContainersGrowOnAfterTheirArenaMerges) {
   Arena* grandchild = Arena::Create("grandchild", child);
   ArenaResource resource(grandchild);
   ArenaBtreeMap<int, int> tree(grandchild);
-  ArenaFlatHashMap<int, int> table(child);
+  ArenaFlatHashMap<int, int> table(grandchild);
   ArenaVector<int> filled(100, 7, grandchild);
   std::pmr::list<int> list(&resource);
   grandchild->MergeIntoParent();

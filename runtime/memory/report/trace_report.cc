@@ -6,13 +6,12 @@
 #include <vector>
 
 #include "absl/strings/str_format.h"
-#include "runtime/memory/report/internal/json_text.h"
+#include "runtime/memory/report/internal/json_writer.h"
 
 namespace coppice {
 namespace {
 
-using internal::ValidUtf8;
-using llvm::json::OStream;
+using internal::JsonWriter;
 
 struct Sample {
   size_t in_use = 0;
@@ -48,7 +47,7 @@ class Tracks {
 
   size_t TrackAt(const Place& place) {
     const auto [entry, is_new] = tracks_.try_emplace(place, names_.size());
-    if (is_new) names_.push_back(UnusedName(ValidUtf8(std::get<std::string>(place))));
+    if (is_new) names_.push_back(UnusedName(internal::ValidUtf8(std::get<std::string>(place))));
     return entry->second;
   }
 
@@ -67,45 +66,43 @@ class Tracks {
 };
 
 // Exact, where a double would print a tail of rounding error.
-void WriteMicroseconds(OStream& json, const char* key, std::chrono::nanoseconds time) {
-  json.attributeBegin(key);
-  json.rawValue(absl::StrFormat("%d.%03d", time.count() / 1000, time.count() % 1000));
-  json.attributeEnd();
+void WriteMicroseconds(JsonWriter& json, const char* key, std::chrono::nanoseconds time) {
+  json.RawMember(key, absl::StrFormat("%d.%03d", time.count() / 1000, time.count() % 1000));
 }
 
-void WriteEventHead(OStream& json, const char* type, const std::string& name,
+void WriteEventHead(JsonWriter& json, const char* type, const std::string& name,
                     std::chrono::nanoseconds time) {
-  json.attribute("ph", type);
-  json.attribute("name", name);
-  json.attribute("pid", 1);
-  json.attribute("tid", 1);
+  json.Member("ph", type);
+  json.Member("name", name);
+  json.Member("pid", 1);
+  json.Member("tid", 1);
   WriteMicroseconds(json, "ts", time);
 }
 
-void WriteSlice(OStream& json, const Phase& phase) {
-  json.object([&] {
-    WriteEventHead(json, "X", ValidUtf8(phase.name), phase.start);
+void WriteSlice(JsonWriter& json, const Phase& phase) {
+  json.ObjectElement([&] {
+    WriteEventHead(json, "X", phase.name, phase.start);
     WriteMicroseconds(json, "dur", phase.duration);
-    json.attributeObject("args", [&] {
-      json.attribute("total", phase.total);
-      json.attribute("freeable", phase.freeable);
-      json.attribute("freeable_leaked", phase.freeable_leaked);
+    json.ObjectMember("args", [&] {
+      json.Member("total", phase.total);
+      json.Member("freeable", phase.freeable);
+      json.Member("freeable_leaked", phase.freeable_leaked);
     });
   });
 }
 
-void WriteCounter(OStream& json, const std::string& name, std::chrono::nanoseconds time,
+void WriteCounter(JsonWriter& json, const std::string& name, std::chrono::nanoseconds time,
                   const Sample& sample) {
-  json.object([&] {
+  json.ObjectElement([&] {
     WriteEventHead(json, "C", name, time);
-    json.attributeObject("args", [&] {
-      json.attribute("in_use", sample.in_use);
-      json.attribute("available", sample.available);
+    json.ObjectMember("args", [&] {
+      json.Member("in_use", sample.in_use);
+      json.Member("available", sample.available);
     });
   });
 }
 
-void WriteEvents(OStream& json, std::span<const Phase> phases) {
+void WriteEvents(JsonWriter& json, std::span<const Phase> phases) {
   Tracks tracks;
   std::vector<Sample> previous;
   for (const Phase& phase : phases) {
@@ -122,9 +119,9 @@ void WriteEvents(OStream& json, std::span<const Phase> phases) {
 }  // namespace
 
 std::string TraceReport(std::span<const Phase> phases) {
-  return internal::JsonObject([&](OStream& json) {
-    json.attribute("displayTimeUnit", "ms");
-    json.attributeArray("traceEvents", [&] { WriteEvents(json, phases); });
+  return JsonWriter::Document([&](JsonWriter& json) {
+    json.Member("displayTimeUnit", "ms");
+    json.ArrayMember("traceEvents", [&] { WriteEvents(json, phases); });
   });
 }
 

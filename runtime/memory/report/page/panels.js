@@ -65,7 +65,7 @@ function drawSizeClasses(nodes) {
 
 function makeStackTrace(frames) {
   // The allocator's own frames and the containers' say little about who wanted the memory.
-  const caller = frames.find(frame => !/^(coppice::(internal|Arena)|std::|absl::)/.test(frame));
+  const caller = frames.find(frame => !/^(coppice::(internal::|[(A-Z])|std::|absl::)/.test(frame));
   const summary = element('summary', {}, caller ?? frames[0] ?? 'unknown');
   return element('details', {}, summary, element('pre', {}, frames.join('\n')));
 }

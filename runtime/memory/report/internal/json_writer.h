@@ -1,0 +1,47 @@
+// LLVM's JSON writer, behind a header of our own: clang cannot compile LLVM 14's as C++20.
+
+#ifndef COPPICE_RUNTIME_MEMORY_REPORT_INTERNAL_JSON_WRITER_H_
+#define COPPICE_RUNTIME_MEMORY_REPORT_INTERNAL_JSON_WRITER_H_
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "absl/functional/function_ref.h"
+
+namespace llvm::json {
+class OStream;
+}
+
+namespace coppice::internal {
+
+// Names are any bytes, but JSON is UTF-8: this turns the bytes that are not into U+FFFD.
+std::string ValidUtf8(std::string_view text);
+
+class JsonWriter {
+ public:
+  using Contents = absl::FunctionRef<void()>;
+
+  // Returns the object whose members `write` gives, as a line of text.
+  static std::string Document(absl::FunctionRef<void(JsonWriter&)> write);
+
+  // Members of the open object.
+  void Member(const char* key, uint64_t number);
+  void Member(const char* key, std::string_view text);
+  void RawMember(const char* key, std::string_view json);
+  void ObjectMember(const char* key, Contents members);
+  void ArrayMember(const char* key, Contents elements);
+
+  // Elements of the open array.
+  void Element(std::string_view text);
+  void ObjectElement(Contents members);
+
+ private:
+  explicit JsonWriter(llvm::json::OStream& stream) : stream_(stream) {}
+
+  llvm::json::OStream& stream_;
+};
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_REPORT_INTERNAL_JSON_WRITER_H_
