@@ -123,6 +123,8 @@ class Heap {
   bool AdoptOrphan();
 
  private:
+  friend struct DebuggerLayout;
+
   void JoinList(List<Heap>* list);
 
   Shard* shard_ = nullptr;

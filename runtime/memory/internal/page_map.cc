@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "runtime/memory/internal/debugger_layout.h"
 #include "runtime/memory/internal/os.h"
 
 namespace coppice::internal {
@@ -20,6 +21,7 @@ void PurgeWithin(void* begin, void* end) {
 constinit std::atomic<PageMapLeaf*> page_map[size_t{1} << 16]{};
 
 bool CoverInPageMap(const char* base, size_t bytes) {
+  KeepDebuggerLayout();
   const uintptr_t last = (Address(base) + bytes - 1) / kLeafSpan;
   if (last >= std::size(page_map)) return false;
   for (uintptr_t index = Address(base) / kLeafSpan; index <= last; ++index) {
