@@ -53,10 +53,10 @@ void WriteListings(const Link& link, llvm::raw_ostream& out) {
 
 void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
                llvm::raw_ostream& out, llvm::raw_ostream& err) {
-  Reports reports;
+  PhaseWatch phases;
   // Starts a phase, unless an earlier one has set the failure flag.
-  const auto begin = [&reports](std::string_view phase) {
-    if (!HasFailed()) reports.BeginPhase(phase);
+  const auto begin = [&phases](std::string_view phase) {
+    if (!HasFailed()) phases.Begin(phase);
     return !HasFailed();
   };
 
@@ -65,7 +65,7 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
   ArenaScope in_option_parser(option_parser.get());
   const Options& options = *ParseOptions(arguments);
   if (!Announce(options, diagnostics, out)) return;
-  reports.Configure(options);
+  phases.Configure(options);
   const UniqueArena memory_space =
       MakeArena("memory space", nullptr, {.limit = options.memory_limit});
   ArenaScope in_memory_space(memory_space.get());
@@ -91,9 +91,9 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
 
   if (!begin("write")) return;
   WriteListings(link, out);
-  reports.OpenFiles();
+  Reports reports(link);
   link.output.Commit();
-  reports.Finish(link, err);
+  reports.Finish(phases.End(), err);
 }
 
 }  // namespace

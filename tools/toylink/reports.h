@@ -3,6 +3,7 @@
 #ifndef COPPICE_TOOLS_TOYLINK_REPORTS_H_
 #define COPPICE_TOOLS_TOYLINK_REPORTS_H_
 
+#include <deque>
 #include <string_view>
 
 #include "runtime/memory/report/phase_log.h"
@@ -10,25 +11,34 @@
 
 namespace coppice::toylink {
 
-class Reports {
+// The phases so far. The first begins before the options are known.
+class PhaseWatch {
  public:
-  // Ends the phase before. The first begins before the options are known; later ones cost nothing
-  // unless the options ask for a report on phases.
-  void BeginPhase(std::string_view name);
+  void Begin(std::string_view name);
+
+  // Later phases cost nothing, unless the options ask for a report on them.
   void Configure(const Options& options);
 
-  // Creates the report files, so that a path that cannot be written fails before the output is
-  // replaced.
-  void OpenFiles();
-
-  // Ends the last phase, and prints and writes the reports. The link's arenas must still stand.
-  void Finish(const Link& link, llvm::raw_ostream& err);
+  const PhaseLog& End();
 
  private:
-  const Options* options_ = nullptr;
   bool watching_ = true;
-
   PhaseLog log_;
+};
+
+class Reports {
+ public:
+  // Creates the report files, so that a path that cannot be written fails before the output is
+  // replaced.
+  explicit Reports(const Link& link);
+
+  // Prints and writes what the options ask for.
+  void Finish(const PhaseLog& log, llvm::raw_ostream& err);
+
+ private:
+  const Link& link_;
+  std::deque<OutputFile, ArenaAllocator<OutputFile>> memory_reports_;
+  OutputFile time_trace_;
 };
 
 }  // namespace coppice::toylink

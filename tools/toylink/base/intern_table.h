@@ -11,14 +11,17 @@
 #include <cstdint>
 #include <mutex>
 #include <span>
+#include <string_view>
 
-#include "absl/hash/hash.h"
 #include "runtime/memory/arena.h"
 #include "runtime/memory/context.h"
 
 namespace coppice::toylink {
 
-// `Entry` has a hashable `Key`, a `key()` and a `static Entry* Create(Arena*, const Key&)`.
+// Differs from run to run, so that no input can be made to collide.
+uint64_t HashText(std::string_view text, uint64_t salt = 0);
+
+// `Entry` has a `Key`, a `key()`, and the static functions `Hash(key)` and `Create(arena, key)`.
 //
 // Finding an entry takes no lock; adding one locks a shard. Entries and slots stay until the arena
 // that was current at construction ends. There is no iteration, since its order would vary.
@@ -84,7 +87,7 @@ class InternTable {
     size_t size = 0;
   };
 
-  static uint64_t Hash(const Key& key) { return absl::Hash<Key>()(key); }
+  static uint64_t Hash(const Key& key) { return Entry::Hash(key); }
   static size_t ShardIndex(uint64_t hash) { return (hash >> 40) % kShards; }
   static Entry* EntryIn(uint64_t slot) { return reinterpret_cast<Entry*>(slot & ~kTagMask); }
 

@@ -10,7 +10,7 @@ namespace {
 
 constexpr int kInterrupts[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGPIPE, SIGXCPU};
 
-std::atomic<const char*> registered_paths[2];
+std::atomic<const char*> registered_paths[8];
 
 void Replace(const char* from, const char* to) {
   for (std::atomic<const char*>& slot : registered_paths) {

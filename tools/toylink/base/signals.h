@@ -11,7 +11,7 @@ namespace coppice::toylink {
 // would have; an input that shrinks while it is mapped, or a file size limit, becomes an error.
 void InstallSignalHandlers();
 
-// `path` must stay valid until it is withdrawn. Two may be registered at a time.
+// `path` must stay valid until it is withdrawn. Eight may be registered at a time.
 void RemoveOnSignal(const char* path);
 void StopRemovingOnSignal(const char* path);
 

@@ -52,9 +52,8 @@ std::string_view DecodeText(Bytes bytes, std::string_view path) {
 
 bool LooksLikeText(Bytes bytes) {
   if (Utf16ByteOrder(bytes)) return true;
-  return std::ranges::none_of(bytes.first(std::min<size_t>(bytes.size(), 256)), [](uint8_t c) {
-    return absl::ascii_iscntrl(c) && !absl::ascii_isspace(c);
-  });
+  return std::ranges::none_of(
+      bytes, [](uint8_t c) { return absl::ascii_iscntrl(c) && !absl::ascii_isspace(c); });
 }
 
 }  // namespace coppice::toylink

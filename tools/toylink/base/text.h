@@ -19,7 +19,7 @@ inline constexpr int kMaxTextFiles = 10000;
 // the current arena. Fails, naming `path`, if the bytes are not text.
 std::string_view DecodeText(Bytes bytes, std::string_view path);
 
-// Whether `bytes` start as UTF-8 or UTF-16 text would.
+// Whether the first bytes of a file could be those of UTF-8 or UTF-16 text.
 bool LooksLikeText(Bytes bytes);
 
 }  // namespace coppice::toylink

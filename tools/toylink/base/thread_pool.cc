@@ -4,10 +4,14 @@
 
 #include <algorithm>
 #include <atomic>
+#include <condition_variable>
 #include <exception>
 #include <map>
+#include <mutex>
 #include <system_error>
+#include <thread>
 
+#include "runtime/memory/adapters/stl_allocator.h"
 #include "runtime/memory/adapters/task.h"
 #include "tools/toylink/base/error.h"
 #include "tools/toylink/base/signals.h"
@@ -23,9 +27,7 @@ size_t DefaultThreadCount() {
   return std::clamp<size_t>(CPU_COUNT(&usable), 1, kMaxDefaultThreads);
 }
 
-}  // namespace
-
-class ThreadPool::Loop {
+class Loop {
  public:
   Loop(size_t count, absl::FunctionRef<void(size_t)> body)
       : count_(count), body_(BindCurrentArena(body)) {}
@@ -65,59 +67,83 @@ class ThreadPool::Loop {
   std::exception_ptr fatal_;
 };
 
-ThreadPool::ThreadPool(size_t threads)
-    : max_workers_((threads != 0 ? threads : DefaultThreadCount()) - 1) {}
+}  // namespace
 
-ThreadPool::~ThreadPool() {
-  {
-    std::lock_guard lock(mutex_);
-    stopping_ = true;
+// Threads start when a loop first has work for them.
+class ThreadPool::Workers {
+ public:
+  explicit Workers(size_t limit) : limit_(limit) {}
+
+  ~Workers() {
+    {
+      std::lock_guard lock(mutex_);
+      stopping_ = true;
+    }
+    work_posted_.notify_all();
+    for (std::thread& thread : threads_) thread.join();
   }
-  work_posted_.notify_all();
-  for (std::thread& worker : workers_) worker.join();
-}
+
+  // Runs the loop on this thread and on up to `helpers` others. A helper that wakes late is not
+  // waited for.
+  void Share(Loop& loop, size_t helpers) {
+    Start(helpers);
+    std::unique_lock lock(mutex_);
+    loop_ = &loop;
+    lock.unlock();
+    work_posted_.notify_all();
+    loop.Run();
+    lock.lock();
+    loop_ = nullptr;
+    worker_left_.wait(lock, [this] { return busy_ == 0; });
+  }
+
+ private:
+  void Start(size_t count) {
+    try {
+      while (threads_.size() < std::min(count, limit_)) {
+        const SignalBlocker blocker;  // Inherited, so that only the main thread takes interrupts.
+        threads_.emplace_back([this] { Work(); });
+      }
+    } catch (const std::system_error&) {
+      limit_ = threads_.size();  // The system allows no more, and the link needs none.
+    }
+  }
+
+  void Work() {
+    std::unique_lock lock(mutex_);
+    while (true) {
+      work_posted_.wait(lock, [this] { return loop_ != nullptr || stopping_; });
+      if (stopping_) return;
+      Loop* loop = loop_;
+      ++busy_;
+      lock.unlock();
+      loop->Run();
+      lock.lock();
+      loop_ = nullptr;
+      if (--busy_ == 0) worker_left_.notify_one();
+    }
+  }
+
+  size_t limit_;
+  ArenaVector<std::thread> threads_;
+  std::mutex mutex_;
+  std::condition_variable work_posted_;
+  std::condition_variable worker_left_;
+  Loop* loop_ = nullptr;  // Set while there may be iterations to take.
+  size_t busy_ = 0;
+  bool stopping_ = false;
+};
+
+ThreadPool::ThreadPool(size_t threads)
+    : workers_(MakeArenaPtr<Workers>(CurrentArena(),
+                                     (threads != 0 ? threads : DefaultThreadCount()) - 1)) {}
+
+ThreadPool::~ThreadPool() = default;
 
 void ThreadPool::ForEach(size_t count, absl::FunctionRef<void(size_t)> body) {
   Loop loop(count, body);
-  if (count > 1) {
-    StartWorkers(count - 1);
-    {
-      std::lock_guard lock(mutex_);
-      loop_ = &loop;
-    }
-    work_posted_.notify_all();
-  }
-  loop.Run();
-  std::unique_lock lock(mutex_);
-  loop_ = nullptr;
-  worker_left_.wait(lock, [this] { return busy_workers_ == 0; });
+  count > 1 ? workers_->Share(loop, count - 1) : loop.Run();
   loop.RethrowFailures();
-}
-
-void ThreadPool::StartWorkers(size_t count) {
-  try {
-    while (workers_.size() < std::min(count, max_workers_)) {
-      const SignalBlocker blocker;  // Inherited, so that only the main thread takes interrupts.
-      workers_.emplace_back([this] { Work(); });
-    }
-  } catch (const std::system_error&) {
-    max_workers_ = workers_.size();  // The system allows no more, and the link needs none.
-  }
-}
-
-void ThreadPool::Work() {
-  std::unique_lock lock(mutex_);
-  while (true) {
-    work_posted_.wait(lock, [this] { return loop_ != nullptr || stopping_; });
-    if (stopping_) return;
-    Loop* loop = loop_;
-    ++busy_workers_;
-    lock.unlock();
-    loop->Run();
-    lock.lock();
-    loop_ = nullptr;
-    if (--busy_workers_ == 0) worker_left_.notify_one();
-  }
 }
 
 }  // namespace coppice::toylink

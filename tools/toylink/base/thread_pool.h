@@ -3,13 +3,10 @@
 #ifndef COPPICE_TOOLS_TOYLINK_BASE_THREAD_POOL_H_
 #define COPPICE_TOOLS_TOYLINK_BASE_THREAD_POOL_H_
 
-#include <condition_variable>
 #include <cstddef>
-#include <mutex>
-#include <thread>
 
 #include "absl/functional/function_ref.h"
-#include "runtime/memory/adapters/stl_allocator.h"
+#include "runtime/memory/adapters/arena_ptr.h"
 
 namespace coppice::toylink {
 
@@ -25,19 +22,9 @@ class ThreadPool {
   void ForEach(size_t count, absl::FunctionRef<void(size_t)> body);
 
  private:
-  class Loop;
+  class Workers;
 
-  void StartWorkers(size_t count);
-  void Work();
-
-  size_t max_workers_;
-  ArenaVector<std::thread> workers_;
-  std::mutex mutex_;
-  std::condition_variable work_posted_;
-  std::condition_variable worker_left_;
-  Loop* loop_ = nullptr;  // Set while there may be iterations to take.
-  size_t busy_workers_ = 0;
-  bool stopping_ = false;
+  ArenaPtr<Workers> workers_;
 };
 
 }  // namespace coppice::toylink

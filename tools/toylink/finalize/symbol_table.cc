@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "tools/toylink/base/allocation.h"
 #include "tools/toylink/finalize/headers.h"
 #include "tools/toylink/layout/image.h"
 
@@ -11,15 +12,17 @@ namespace {
 constexpr size_t kInputSymbolsPerBlock = 4096;
 
 struct OutputSymbol {
-  std::string_view name;
   ElfSymbol entry;  // With its address, but neither name nor section.
-  const OutputSection* section;
+  const char* name;
+  uint32_t name_size;
+  uint32_t section;  // 0 if absolute.
 };
 
 // The symbols of some neighbouring files, or with no files the linker's own. One thread's work.
 struct Block {
   std::span<ObjectFile* const> files;
-  // Amounts after counting; then where the block's share of each table starts.
+  std::span<const OutputSymbol> symbols = {};
+  // Amounts at first; then where the block's share of each table starts.
   uint64_t locals = 0;
   uint64_t globals = 0;
   uint64_t name_bytes = 0;
@@ -32,14 +35,84 @@ struct Run {
   ByteBuffer indices;
 };
 
+class Collector {
+ public:
+  explicit Collector(Discard discard) : discard_(discard) {}
+
+  void AddFile(const ObjectFile& file) {
+    const Window window = file.OpenWindow();
+    const PackedArray<ElfSymbol> entries = file.symbols();
+    NameBudget names(file);
+    for (const Symbol* symbol : file.globals) __builtin_prefetch(symbol);
+    for (uint32_t i = 1; i < entries.size(); ++i) {
+      if (const Symbol* symbol = file.global(i)) {
+        if (symbol->file == &file && symbol->index == i) AddGlobal(*symbol, entries[i]);
+      } else if (discard_ != Discard::kLocals && entries[i].getType() != elf::STT_SECTION) {
+        AddLocal(file, i, entries[i], names);
+      }
+    }
+  }
+
+  void AddLinkerSymbol(const Symbol& symbol, const OutputSection* section) {
+    ElfSymbol entry = {0, 0, symbol.visibility, 0, symbol.value, 0};
+    entry.setBindingAndType(elf::STB_GLOBAL, symbol.type);
+    Add(entry, symbol.name(), section);
+  }
+
+  void MoveTo(Block& block) const {
+    block.symbols = CopySpan(symbols_);
+    for (const auto& [entry, name, name_size, section] : symbols_) {
+      ++(entry.getBinding() == elf::STB_LOCAL ? block.locals : block.globals);
+      block.name_bytes += name_size + 1;
+      block.uses_gnu_abi |=
+          entry.getType() == elf::STT_GNU_IFUNC || entry.getBinding() == elf::STB_GNU_UNIQUE;
+    }
+  }
+
+ private:
+  void AddLocal(const ObjectFile& file, uint32_t index, ElfSymbol entry, NameBudget& names) {
+    const InputSection* section = file.sections[file.SectionIndexOf(entry, index)];
+    if (section != nullptr ? !section->live || section->file != &file
+                           : entry.st_shndx != elf::SHN_ABS)
+      return;
+    const std::string_view name = names.Charge(file.SymbolName(entry));
+    if (name.starts_with(".L") && discard_ == Discard::kTemporaries) return;
+    if (section != nullptr) entry.st_value = section->AddressOf(entry.st_value);
+    Add(entry, CopyText(name), section ? section->output : nullptr);
+  }
+
+  void AddGlobal(const Symbol& symbol, ElfSymbol entry) {
+    if (!symbol.defined() || (symbol.section != nullptr && !symbol.section->live)) return;
+    entry.st_value = symbol.value;
+    entry.st_other = symbol.visibility;
+    entry.setType(symbol.type);
+    Add(entry, symbol.name(), symbol.section ? symbol.section->output : nullptr);
+  }
+
+  void Add(const ElfSymbol& entry, std::string_view name, const OutputSection* section) {
+    symbols_.push_back(
+        {entry, name.data(), static_cast<uint32_t>(name.size()), section ? section->index : 0});
+  }
+
+  Discard discard_;
+  ArenaVector<OutputSymbol> symbols_;
+};
+
 class SymbolTableWriter {
  public:
-  SymbolTableWriter(Link& link, std::span<const LinkerSymbols::Entry> linker_symbols)
-      : link_(link), linker_symbols_(linker_symbols), tls_(FindSegment(link, elf::PT_TLS)) {}
+  explicit SymbolTableWriter(Link& link) : link_(link), tls_(FindSegment(link, elf::PT_TLS)) {}
 
-  bool Write() {
+  bool Write(std::span<const LinkerSymbols::Entry> linker_symbols) {
     CutBlocks();
-    link_.threads.ForEach(blocks_.size(), [this](size_t i) { Count(*blocks_[i]); });
+    link_.threads.ForEach(blocks_.size(), [this](size_t i) {
+      Collector collector(link_.options.discard);
+      for (const ObjectFile* file : blocks_[i]->files) collector.AddFile(*file);
+      collector.MoveTo(*blocks_[i]);
+    });
+    Collector collector(link_.options.discard);
+    for (const auto& [symbol, section] : linker_symbols)
+      collector.AddLinkerSymbol(*symbol, section);
+    collector.MoveTo(*blocks_.emplace_back(link_.records.New<Block>()));
     AddSections();
     link_.threads.ForEach(blocks_.size(), [this](size_t i) { WriteBlock(*blocks_[i]); });
     return std::ranges::any_of(blocks_, &Block::uses_gnu_abi);
@@ -50,67 +123,11 @@ class SymbolTableWriter {
     for (std::span<ObjectFile* const> rest = link_.files; !rest.empty();) {
       size_t count = 0;
       for (size_t symbols = 0; count < rest.size() && symbols < kInputSymbolsPerBlock; ++count) {
-        symbols += rest[count]->symbols().size();
+        symbols += rest[count]->first_global() + rest[count]->globals.size();
       }
       blocks_.push_back(link_.records.New<Block>(Block{rest.first(count)}));
       rest = rest.subspan(count);
     }
-    blocks_.push_back(link_.records.New<Block>());
-  }
-
-  template <class Visit>
-  void ForEachSymbol(const Block& block, Visit visit) const {
-    for (const ObjectFile* file : block.files) {
-      for (const Symbol* symbol : file->globals) __builtin_prefetch(symbol);
-      NameBudget names(*file);
-      for (uint32_t i = 1; i < file->symbols().size(); ++i) {
-        if (const Symbol* symbol = file->global(i)) {
-          if (symbol->file == file && symbol->index == i) VisitGlobal(*symbol, visit);
-        } else if (link_.options.discard != Discard::kLocals) {
-          VisitLocal(*file, i, names, visit);
-        }
-      }
-      link_.input_files.DoneWith(file->source(), file->bytes().size());
-    }
-    if (!block.files.empty()) return;
-    for (const auto& [symbol, section] : linker_symbols_) {
-      ElfSymbol entry = {0, 0, symbol->visibility, 0, symbol->value, 0};
-      entry.setBindingAndType(elf::STB_GLOBAL, symbol->type);
-      visit(OutputSymbol{symbol->name(), entry, section});
-    }
-  }
-
-  template <class Visit>
-  void VisitLocal(const ObjectFile& file, uint32_t index, NameBudget& names, Visit& visit) const {
-    ElfSymbol entry = file.symbols()[index];
-    if (entry.getType() == elf::STT_SECTION) return;
-    const InputSection* section = file.sections[file.SectionIndexOf(entry, index)];
-    if (section != nullptr ? !section->live || section->file != &file
-                           : entry.st_shndx != elf::SHN_ABS)
-      return;
-    const std::string_view name = names.Charge(file.SymbolName(entry));
-    if (name.starts_with(".L") && link_.options.discard == Discard::kTemporaries) return;
-    if (section != nullptr) entry.st_value = section->AddressOf(entry.st_value);
-    visit(OutputSymbol{name, entry, section ? section->output : nullptr});
-  }
-
-  template <class Visit>
-  static void VisitGlobal(const Symbol& symbol, Visit& visit) {
-    if (!symbol.defined() || (symbol.section != nullptr && !symbol.section->live)) return;
-    ElfSymbol entry = symbol.file->symbols()[symbol.index];
-    entry.st_value = symbol.value;
-    entry.st_other = symbol.visibility;
-    entry.setType(symbol.type);
-    visit(OutputSymbol{symbol.name(), entry, symbol.section ? symbol.section->output : nullptr});
-  }
-
-  void Count(Block& block) const {
-    ForEachSymbol(block, [&block](const OutputSymbol& symbol) {
-      ++(symbol.entry.getBinding() == elf::STB_LOCAL ? block.locals : block.globals);
-      block.name_bytes += symbol.name.size() + 1;
-      block.uses_gnu_abi |= symbol.entry.getType() == elf::STT_GNU_IFUNC ||
-                            symbol.entry.getBinding() == elf::STB_GNU_UNIQUE;
-    });
   }
 
   void AddSections() {
@@ -141,10 +158,8 @@ class SymbolTableWriter {
     Run locals;
     Run globals;
     ByteBuffer names;
-    ForEachSymbol(block, [&](const OutputSymbol& symbol) {
-      ElfSymbol entry = symbol.entry;
-      const uint32_t section = symbol.section ? symbol.section->index : 0;
-      entry.st_name = block.name_bytes + names.Append(symbol.name);
+    for (auto [entry, name, name_size, section] : block.symbols) {
+      entry.st_name = block.name_bytes + names.Append(name, name_size);
       names.AppendValue('\0');
       entry.st_shndx = section < elf::SHN_LORESERVE ? section : uint32_t{elf::SHN_XINDEX};
       if (section == 0) entry.st_shndx = elf::SHN_ABS;
@@ -153,7 +168,7 @@ class SymbolTableWriter {
       run.entries.AppendValue(entry);
       if (indices_ != nullptr)
         run.indices.AppendValue<uint32_t>(entry.st_shndx == elf::SHN_XINDEX ? section : 0);
-    });
+    }
     WriteRun(locals, block.locals);
     WriteRun(globals, block.globals);
     link_.output.Write(names_->header.sh_offset + block.name_bytes, names.bytes());
@@ -167,7 +182,6 @@ class SymbolTableWriter {
   }
 
   Link& link_;
-  std::span<const LinkerSymbols::Entry> linker_symbols_;
   const ProgramHeader* tls_;
   ArenaVector<Block*> blocks_;
   OutputSection* table_ = nullptr;
@@ -180,7 +194,7 @@ class SymbolTableWriter {
 bool WriteSymbolTable(Link& link, std::span<const LinkerSymbols::Entry> linker_symbols) {
   const UniqueArena scratch = MakeArena("symbol table scratch", link.memory);
   ArenaScope scope(scratch.get());
-  return SymbolTableWriter(link, linker_symbols).Write();
+  return SymbolTableWriter(link).Write(linker_symbols);
 }
 
 }  // namespace coppice::toylink

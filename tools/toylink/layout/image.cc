@@ -106,7 +106,9 @@ class Placer {
     const bool takes_room = header.sh_size != 0 || (header.sh_flags & elf::SHF_TLS);
     const bool ends_relro =
         region > Region::kRelro && relro_.p_memsz != 0 && !std::exchange(past_relro_, true);
-    const uint64_t alignment = std::max(header.sh_addralign, ends_relro ? traits_.page_size : 1);
+    // The C library may use the rest of the page that _end is in.
+    const bool new_page = ends_relro || region == Region::kLargeZeros;
+    const uint64_t alignment = std::max(header.sh_addralign, new_page ? traits_.page_size : 1);
     const ProgramHeader& current = loads_.back();
     if (takes_room && (PermissionsOf(section) != current.p_flags ||
                        (section.has_bytes() && current.p_memsz > current.p_filesz))) {

@@ -123,18 +123,23 @@ void LinkerSymbols::Assign() {
 void LinkerSymbols::AssignBound(const Bound& bound) {
   const OutputSection* section = bound.section;
   if (!bound.section_name.empty()) section = link_.FindSection(bound.section_name);
-  for (const OutputSection* candidate : link_.sections) {
-    if (bound.place == Place::kHeader || bound.place >= Place::kSectionStart ||
-        !candidate->loaded())
-      break;
-    const bool counts =
-        bound.place == Place::kEndOfCode ? candidate->header.sh_flags & elf::SHF_EXECINSTR
-        : bound.place == Place::kEndOfData
-            ? candidate->has_bytes()
-            : candidate->has_bytes() || !(candidate->header.sh_flags & elf::SHF_TLS);
-    if (counts) section = candidate;
-    // Large data comes after .bss, and is no part of what _edata ends.
-    if (bound.place == Place::kEndOfData && candidate->name == ".bss") break;
+  const auto last_that = [this](auto test) -> const OutputSection* {
+    // Large data, which has a flag of the processor's, lies beyond what these symbols bound.
+    const auto found = std::find_if(
+        link_.sections.rbegin(), link_.sections.rend(), [&](const OutputSection* each) {
+          return each->loaded() && !(each->header.sh_flags & elf::SHF_MASKPROC) && test(*each);
+        });
+    return found == link_.sections.rend() ? nullptr : *found;
+  };
+  if (bound.place == Place::kEndOfCode) {
+    section = last_that(
+        [](const OutputSection& each) { return each.header.sh_flags & elf::SHF_EXECINSTR; });
+  } else if (bound.place == Place::kEndOfData) {
+    section = last_that([](const OutputSection& each) { return each.has_bytes(); });
+  } else if (bound.place == Place::kEndOfImage) {
+    section = last_that([](const OutputSection& each) {
+      return each.has_bytes() || !(each.header.sh_flags & elf::SHF_TLS);
+    });
   }
   Entry& entry = entries_[bound.entry];
   entry.section = section;

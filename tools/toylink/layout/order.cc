@@ -26,7 +26,8 @@ int Precedence(std::string_view name) {
 // The number in .init_array.N. That of .ctors.N counts from the other end.
 uint32_t PriorityOf(const InputSection& section) {
   uint32_t number = 0;
-  if (llvm::StringRef(section.name()).rsplit('.').second.getAsInteger(10, number))
+  if (!section.renamed ||
+      llvm::StringRef(section.name()).rsplit('.').second.getAsInteger(10, number))
     return kDefaultPriority;
   return section.kind == InputSection::Kind::kReversed ? 65535 - number : number;
 }

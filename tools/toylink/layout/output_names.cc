@@ -83,7 +83,8 @@ void ClassifySections(Link& link) {
         section.kind = Kind::kFrames;
         section.alignment_log2 = 0;  // Padding between two files' records would read as the end.
       } else if (section.output == constructors || section.output == destructors) {
-        if (!section.name().starts_with(section.output->name)) section.kind = Kind::kReversed;
+        if (section.renamed && !section.name().starts_with(section.output->name))
+          section.kind = Kind::kReversed;
       }
     }
   }

@@ -9,13 +9,13 @@ Link::Link(const Options& options, Diagnostics& diagnostics)
       diagnostics(diagnostics),
       memory(CurrentArena()),
       records(memory),
-      input_files(options.output),
+      input_files(options.output, options.inputs.size()),
       threads(options.threads) {}
 
 void Link::ForEachFile(absl::FunctionRef<void(ObjectFile&)> body) {
   threads.ForEach(files.size(), [&](size_t i) {
+    const Window window = files[i]->OpenWindow();
     body(*files[i]);
-    input_files.DoneWith(files[i]->source(), files[i]->bytes().size());
   });
 }
 

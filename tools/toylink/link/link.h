@@ -36,7 +36,8 @@ struct Extraction {
 struct Link {
   Link(const Options& options, Diagnostics& diagnostics);
 
-  // Runs `body` for each of `files` in parallel, letting each file's pages go afterwards.
+  // Runs `body` for each of `files` in parallel, with a window open on it: views of that file's
+  // names and contents last only until `body` returns.
   void ForEachFile(absl::FunctionRef<void(ObjectFile&)> body);
 
   // Adds a section that the linker makes to the end of `sections`.

@@ -11,13 +11,16 @@
 #include "tools/toylink/base/bytes.h"
 #include "tools/toylink/base/error.h"
 #include "tools/toylink/base/input_files.h"
+#include "tools/toylink/base/window.h"
 #include "tools/toylink/link/elf.h"
 #include "tools/toylink/link/sections.h"
 #include "tools/toylink/link/symbol.h"
 
 namespace coppice::toylink {
 
-// Every accessor checks what it reads from the file, and fails with the file's name.
+// Every accessor checks what it reads from the file, and fails with the file's name. The views that
+// they return last as long as the link, or, if this thread has a window open on the file, as the
+// window.
 class ObjectFile {
  public:
   // `bytes` lie in `source`. `name` is for messages, and must outlive the object.
@@ -26,12 +29,20 @@ class ObjectFile {
   std::string_view name() const { return name_; }
   Bytes bytes() const { return bytes_; }
   InputFile& source() const { return *source_; }
-  FileHeader header() const { return Load<FileHeader>(bytes_.data()); }
+  Window OpenWindow() const { return {*source_, bytes_}; }
+  FileHeader header() const {
+    return Load<FileHeader>(Window::Fetch(bytes_.first(sizeof(FileHeader))).data());
+  }
 
-  PackedArray<SectionHeader> headers() const { return headers_; }
+  PackedArray<SectionHeader> headers() const {
+    return PackedArray<SectionHeader>(Window::Fetch(headers_));
+  }
   SectionHeader Section(uint64_t index) const;
   std::string_view SectionName(const SectionHeader& header) const;
-  Bytes Contents(const SectionHeader& header) const;
+  Bytes Contents(const SectionHeader& header) const {
+    return Window::Fetch(MappedContents(header));
+  }
+  Bytes MappedContents(const SectionHeader& header) const;  // Reads none of them.
 
   // Whether the contents are stored deflated, their size and alignment when inflated, and the
   // inflated bytes, which are a view of the file or of `buffer`.
@@ -42,11 +53,12 @@ class ObjectFile {
   // The RELA entries that apply to `section`. Their own fields are not checked.
   Relocations RelocationsOf(const InputSection& section) const;
 
-  PackedArray<ElfSymbol> symbols() const { return symbols_; }
+  PackedArray<ElfSymbol> symbols() const { return PackedArray<ElfSymbol>(Window::Fetch(symbols_)); }
   uint32_t first_global() const { return first_global_; }
   ElfSymbol SymbolAt(uint64_t index) const {
-    if (index >= symbols_.size()) Corrupt("symbol index %d is out of range", index);
-    return symbols_[index];
+    const PackedArray<ElfSymbol> entries = symbols();
+    if (index >= entries.size()) Corrupt("symbol index %d is out of range", index);
+    return entries[index];
   }
   std::string_view SymbolName(const ElfSymbol& symbol) const;
 
@@ -55,7 +67,8 @@ class ObjectFile {
 
   // The index of the section that holds symbol `index`; 0 if undefined, absolute or common.
   uint32_t SectionIndexOf(const ElfSymbol& symbol, uint32_t index) const {
-    if (symbol.st_shndx < elf::SHN_LORESERVE && symbol.st_shndx < headers_.size()) {
+    if (symbol.st_shndx < elf::SHN_LORESERVE &&
+        symbol.st_shndx < headers_.size() / sizeof(SectionHeader)) {
       return symbol.st_shndx;
     }
     return ExtendedSectionIndexOf(symbol, index);
@@ -98,17 +111,17 @@ class ObjectFile {
   void CheckHeader() const;
   void FindSectionTable();
   void FindSymbolTable();
-  std::string_view StringTable(uint64_t index) const;
+  Bytes StringTable(uint64_t index) const;
   uint32_t ExtendedSectionIndexOf(const ElfSymbol& symbol, uint32_t index) const;
 
   std::string_view name_;
   Bytes bytes_;
   InputFile* source_;
-  PackedArray<SectionHeader> headers_;
-  PackedArray<ElfSymbol> symbols_;
-  PackedArray<uint32_t> extended_indices_;
-  std::string_view section_names_;
-  std::string_view symbol_names_;
+  Bytes headers_;
+  Bytes symbols_;
+  Bytes extended_indices_;
+  Bytes section_names_;
+  Bytes symbol_names_;
   uint32_t first_global_ = 0;
 };
 

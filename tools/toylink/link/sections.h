@@ -10,6 +10,7 @@
 #include <utility>
 
 #include "runtime/memory/adapters/stl_allocator.h"
+#include "tools/toylink/base/intern_table.h"
 #include "tools/toylink/link/elf.h"
 
 namespace coppice::toylink {
@@ -59,7 +60,8 @@ struct InputSection {
   uint8_t alignment_log2 = 0;
   Kind kind = Kind::kPlain;
   bool live = true;
-  bool has_more_relocations = false;  // Other tables than the one above apply to it too.
+  bool has_more_relocations : 1 = false;  // Other tables than the one above apply to it too.
+  bool renamed : 1 = false;               // Its output has another name.
 
  private:
   uint64_t MovedAddressOf(uint64_t input_offset) const;
@@ -70,6 +72,7 @@ struct OutputSection {
   static constexpr uint64_t kKeyFlags = elf::SHF_ALLOC | elf::SHF_TLS;
   using Key = std::pair<std::string_view, uint64_t>;
   static OutputSection* Create(Arena* arena, const Key& key);
+  static uint64_t Hash(const Key& key) { return HashText(key.first, key.second); }
   Key key() const { return {name, header.sh_flags & kKeyFlags}; }
 
   bool loaded() const { return header.sh_flags & elf::SHF_ALLOC; }

@@ -8,6 +8,7 @@
 #include <string_view>
 
 #include "runtime/memory/arena.h"
+#include "tools/toylink/base/intern_table.h"
 
 namespace coppice::toylink {
 
@@ -21,6 +22,7 @@ enum class Definition : uint8_t { kNone, kWeak, kCommon, kStrong, kLinker };
 struct Symbol {
   using Key = std::string_view;
   static Symbol* Create(Arena* arena, std::string_view name);
+  static uint64_t Hash(std::string_view name) { return HashText(name); }
   std::string_view key() const { return name(); }
 
   std::string_view name() const { return {reinterpret_cast<const char*>(this + 1), name_size}; }
@@ -35,7 +37,7 @@ struct Symbol {
 
   // For resolution only; each is an index plus one, or 0.
   uint32_t first_offer = 0;  // In Inputs::offers.
-  uint32_t kept_group = 0;               // In Inputs::kept_groups: the COMDAT group of this name.
+  uint32_t kept_group = 0;   // In Inputs::kept_groups: the COMDAT group of this name.
 
   Definition definition = Definition::kNone;
   uint8_t type = 0;        // STT_*

@@ -42,6 +42,7 @@ InputSection MakeSection(Link& link, ObjectFile& file, const SectionHeader& stor
       .flags = static_cast<uint32_t>(header.sh_flags),
       .alignment_log2 = static_cast<uint8_t>(std::countr_zero(alignment)),
       .kind = header.sh_type == elf::SHT_NOBITS ? Kind::kZeros : Kind::kPlain,
+      .renamed = name != output_name,
   };
 }
 
@@ -82,7 +83,7 @@ void AttachRelocations(ObjectFile& file) {
     const SectionHeader header = file.headers()[i];
     const bool is_table = IsRelocationTable(header);
     if (is_table || (file.sections[i] != nullptr && header.sh_type < elf::SHT_LOPROC)) {
-      stored_size += file.Contents(header).size();
+      stored_size += file.MappedContents(header).size();
     }
     if (!is_table) continue;
     if (header.sh_info >= file.sections.size())
@@ -162,6 +163,7 @@ void AddMember(Link& link, InputSection& section) {
     header.sh_type = elf::SHT_NOBITS;
   }
   if (section.kind != Kind::kZeros && header.sh_type == elf::SHT_NOBITS) {
+    const Window window = section.file->OpenWindow();
     header.sh_type = section.file->headers()[section.index].sh_type;
   }
   header.sh_flags |= section.flags & (elf::SHF_WRITE | elf::SHF_EXECINSTR);

@@ -18,12 +18,11 @@ struct Fragment {
     uint8_t alignment_log2;
 
     bool operator==(const Key&) const = default;
-    template <class State>
-    friend State AbslHashValue(State state, const Key& key) {
-      return State::combine(std::move(state), key.bytes,
-                            reinterpret_cast<uintptr_t>(key.output) + key.alignment_log2);
-    }
   };
+
+  static uint64_t Hash(const Key& key) {
+    return HashText(key.bytes, reinterpret_cast<uintptr_t>(key.output) + key.alignment_log2);
+  }
 
   static Fragment* Create(Arena* arena, const Key& key) {
     auto* fragment = new (arena->Allocate(sizeof(Fragment) + key.bytes.size(), alignof(Fragment)))

@@ -28,13 +28,15 @@ bool Archive::HasMagic(Bytes bytes) {
   return AsText(bytes).starts_with(kMagic) || AsText(bytes).starts_with(kThinMagic);
 }
 
-Archive::Archive(InputFile& file)
-    : file_(file), thin_(AsText(file.bytes).starts_with(kThinMagic)), first_member_(kMagic.size()) {
+Archive::Archive(InputFile& file) : file_(file), first_member_(kMagic.size()) {
+  char magic[kMagic.size()];
+  file.CopyOut(file.bytes.first(sizeof(magic)), magic);
+  thin_ = std::string_view(magic, sizeof(magic)) == kThinMagic;
   while (first_member_ < file.bytes.size()) {
     const Header header = ReadHeader(first_member_);
     if (!IsTable(header.name)) break;
     if (header.name == "//") {
-      long_names_ = AsText(header.contents);
+      file.CopyOut(header.contents, long_names_.Extend(header.contents.size()));
     } else {
       index_ = header.contents;
       index_word_size_ = header.name == "/" ? 4 : 8;
@@ -47,12 +49,14 @@ Archive::Header Archive::ReadHeader(uint64_t offset) const {
   if (!Fits(offset, kHeaderSize, file_.bytes.size())) {
     Fail("%s: cut short: no member header at offset %d", file_.path, offset);
   }
-  const llvm::StringRef text = AsText(file_.bytes.subspan(offset, kHeaderSize));
+  char buffer[kHeaderSize];
+  file_.CopyOut(file_.bytes.subspan(offset, kHeaderSize), buffer);
+  const llvm::StringRef text(buffer, kHeaderSize);
   uint64_t size = 0;
   if (!text.endswith("`\n") || text.substr(48, 10).trim(' ').getAsInteger(10, size)) {
     Fail("%s: damaged member header at offset %d", file_.path, offset);
   }
-  const std::string_view name = text.take_front(16).rtrim(' ');
+  const std::string name = text.take_front(16).rtrim(' ').str();
   const uint64_t start = offset + kHeaderSize;
   if (thin_ && !IsTable(name)) return {name, {}, start};
   if (!Fits(start, size, file_.bytes.size())) {
@@ -81,7 +85,7 @@ std::string_view Archive::TakeName(Header& header) const {
     if (name.consumeInteger(10, number) || number >= long_names_.size()) {
       Fail("%s: invalid member name %s", file_.path, header.name);
     }
-    name = llvm::StringRef(long_names_).substr(number, kMaxNameSize).split('\n').first;
+    name = llvm::StringRef(long_names_.view()).substr(number, kMaxNameSize).split('\n').first;
   }
   name.consume_back("/");
   return name;
@@ -90,21 +94,24 @@ std::string_view Archive::TakeName(Header& header) const {
 size_t Archive::index_count() const {
   if (!has_index()) return 0;
   const size_t words = index_.size() / index_word_size_;
-  const uint64_t count = words == 0 ? 0 : LoadBigEndian(index_.data(), index_word_size_);
+  uint8_t first[8] = {};
+  if (words != 0) file_.CopyOut(index_.first(index_word_size_), first);
+  const uint64_t count = LoadBigEndian(first, index_word_size_);
   if (count >= words) Fail("%s: the symbol index is damaged", file_.path);
   return count;
 }
 
-ArenaVector<Archive::IndexEntry> Archive::ReadIndex() const {
+ArenaVector<Archive::IndexEntry> Archive::ReadIndex(ByteBuffer& buffer) const {
   const size_t word = index_word_size_;
   const size_t count = index_count();
-  std::string_view names = AsText(index_.subspan((count + 1) * word));
+  file_.CopyOut(index_, buffer.Extend(index_.size()));
+  std::string_view names = buffer.view().substr((count + 1) * word);
   ArenaVector<IndexEntry> entries(count);
   uint64_t last_member = 0;
   for (size_t i = 0; i < count; ++i) {
     const size_t size = names.find('\0');
     if (size == std::string_view::npos) Fail("%s: the symbol index is damaged", file_.path);
-    entries[i] = {names.substr(0, size), LoadBigEndian(index_.data() + (i + 1) * word, word)};
+    entries[i] = {names.substr(0, size), LoadBigEndian(buffer.data() + (i + 1) * word, word)};
     names.remove_prefix(size + 1);
     last_member = std::max(last_member, entries[i].member);
   }

@@ -4,8 +4,10 @@
 #define COPPICE_TOOLS_TOYLINK_READ_ARCHIVE_H_
 
 #include <cstdint>
+#include <string>
 #include <string_view>
 
+#include "runtime/memory/adapters/byte_buffer.h"
 #include "runtime/memory/adapters/stl_allocator.h"
 #include "tools/toylink/base/bytes.h"
 #include "tools/toylink/base/input_files.h"
@@ -31,9 +33,11 @@ class Archive {
 
   InputFile& file() const { return file_; }
   bool has_index() const { return index_word_size_ != 0; }
-  size_t index_size() const { return index_.size(); }
+
   size_t index_count() const;
-  ArenaVector<IndexEntry> ReadIndex() const;
+
+  // The entries point into `buffer`.
+  ArenaVector<IndexEntry> ReadIndex(ByteBuffer& buffer) const;
 
   // The offsets of all members, in order.
   ArenaVector<uint64_t> ListMembers() const;
@@ -43,7 +47,7 @@ class Archive {
 
  private:
   struct Header {
-    std::string_view name;  // As stored.
+    std::string name;  // As stored.
     Bytes contents;
     uint64_t next;
   };
@@ -52,10 +56,10 @@ class Archive {
   std::string_view TakeName(Header& header) const;
 
   InputFile& file_;
-  bool thin_;
+  bool thin_ = false;
   size_t index_word_size_ = 0;
   Bytes index_;
-  std::string_view long_names_;
+  ByteBuffer long_names_;
   uint64_t first_member_;
 };
 

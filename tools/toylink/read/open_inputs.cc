@@ -64,19 +64,21 @@ class Opener {
 
   void AddFile(InputFile& file, const InputSpec& spec, int depth) {
     if (file.bytes.empty()) Fail("%s: the file is empty", file.path);
-    if (Archive::HasMagic(file.bytes)) {
+    uint8_t buffer[256];
+    const MutableBytes head(buffer, std::min(file.bytes.size(), sizeof(buffer)));
+    file.CopyOut(file.bytes.first(head.size()), buffer);
+    if (Archive::HasMagic(head)) {
       Library* library = New<Library>(file);
       inputs_.libraries.push_back(library);
       libraries_.emplace(file.path, library);
       AddLibrary(*library, spec);
-    } else if (LooksLikeText(file.bytes)) {
+    } else if (LooksLikeText(head)) {
       AddScript(file, spec, depth + 1);
     } else {
       Candidate* object = New<Candidate>();
       object->file = &file;
       inputs_.steps.push_back({Step::Kind::kLoad, object});
     }
-    link_.input_files.DoneWith(file, std::min<size_t>(file.bytes.size(), 1 << 16));
   }
 
   void AddLibrary(Library& library, const InputSpec& spec) {
@@ -84,7 +86,7 @@ class Opener {
       for (const uint64_t offset : library.archive.ListMembers()) {
         inputs_.steps.push_back({Step::Kind::kLoad, library.MemberAt(offset)});
       }
-      link_.input_files.DoneWith(library.archive.file(), library.archive.file().bytes.size());
+
     } else {
       library.searched = true;
       inputs_.steps.push_back({Step::Kind::kSearch, nullptr, &library});

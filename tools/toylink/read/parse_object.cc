@@ -5,14 +5,11 @@
 namespace coppice::toylink {
 namespace {
 
-ObjectFile* OpenObject(Link& link, const Candidate& candidate) {
+Archive::Member Locate(Link& link, const Candidate& candidate) {
+  if (candidate.file != nullptr)
+    return {candidate.file->path, candidate.file->bytes, candidate.file};
   ArenaScope scope(link.elf_memory);
-  if (candidate.file != nullptr) {
-    return New<ObjectFile>(candidate.file->path, candidate.file->bytes, *candidate.file);
-  }
-  const Archive::Member member =
-      candidate.library->archive.OpenMember(candidate.offset, link.input_files);
-  return New<ObjectFile>(member.name, member.bytes, *member.source);
+  return candidate.library->archive.OpenMember(candidate.offset, link.input_files);
 }
 
 Definition DefinitionOf(const ElfSymbol& symbol) {
@@ -109,7 +106,9 @@ class Parser {
 void ParseObject(Link& link, Candidate& candidate) {
   if (candidate.object != nullptr) return;
   ArenaScope scope(link.inputs->arena);
-  ObjectFile* file = OpenObject(link, candidate);
+  const auto [name, bytes, source] = Locate(link, candidate);
+  const Window window(*source, bytes);
+  ObjectFile* file = link.elf_memory->New<ObjectFile>(name, bytes, *source);
   Parser parser(link, *file);
   parser.InternGlobals();
   candidate.groups = parser.ReadGroups();
@@ -120,7 +119,6 @@ void ParseObject(Link& link, Candidate& candidate) {
     Fail("%s: its members overlap", file->source().path);
   }
   candidate.object = file;
-  link.input_files.DoneWith(file->source(), file->bytes().size());
 }
 
 std::string_view WithoutDefaultVersion(std::string_view name) {

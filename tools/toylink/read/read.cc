@@ -36,7 +36,8 @@ void InternCommandLineSymbols(Link& link) {
 }
 
 ArenaVector<Offer> OffersFromIndex(Link& link, Library& library) {
-  const ArenaVector<Archive::IndexEntry> index = library.archive.ReadIndex();
+  ByteBuffer names;
+  const ArenaVector<Archive::IndexEntry> index = library.archive.ReadIndex(names);
   ArenaVector<Offer> offers(index.size());
   Candidate* member = nullptr;
   link.symbols->InternEach(
@@ -46,15 +47,21 @@ ArenaVector<Offer> OffersFromIndex(Link& link, Library& library) {
           member = library.MemberAt(index[i].member);
         offers[i] = {symbol, member};
       });
-  link.input_files.DoneWith(library.archive.file(), library.archive.index_size());
+
   return offers;
+}
+
+// Bitcode counts, so that it is refused by name.
+bool IsObject(const Archive::Member& member) {
+  char magic[5] = {};
+  member.source->CopyOut(member.bytes.first(std::min<size_t>(member.bytes.size(), 4)), magic);
+  return std::string_view(magic) == elf::ElfMagic || std::string_view(magic) == "BC\xc0\xde";
 }
 
 ArenaVector<Offer> OffersFromMembers(Link& link, Library& library) {
   ArenaVector<Offer> offers;
   for (const uint64_t offset : library.archive.ListMembers()) {
-    const Bytes bytes = library.archive.OpenMember(offset, link.input_files).bytes;
-    if (!AsText(bytes).starts_with(elf::ElfMagic) && !AsText(bytes).starts_with("BC")) continue;
+    if (!IsObject(library.archive.OpenMember(offset, link.input_files))) continue;
     Candidate* member = library.MemberAt(offset);
     ParseObject(link, *member);
     for (size_t i = 0; i < member->claims.size(); ++i) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <optional>
 
 #include "tools/toylink/base/allocation.h"
 #include "tools/toylink/merge/pieces.h"
@@ -12,12 +13,14 @@ namespace {
 
 using Kind = InputSection::Kind;
 
-constexpr uint64_t kSliceSize = 256 << 10;  // Stays in the cache from the copy to the write.
-constexpr uint64_t kBatchSize = 2 << 20;
+// What one thread puts together at a time: little enough to stay in its cache until it is written.
+constexpr uint64_t kTaskSize = 512 << 10;
 constexpr uint64_t kLargestWrittenGap = 64 << 10;
 
-// Neighbouring members of one output section, from neighbouring files, and the gap before them.
+// Neighbouring members of one output section, from one batch of files, and the gap before them.
 struct Slice {
+  uint64_t size() const { return end - begin; }
+
   const OutputSection* output;
   std::span<InputSection* const> members;
   uint64_t begin;  // Offsets in the output section.
@@ -30,13 +33,17 @@ bool IsCompressed(const OutputSection& section) {
   return section.header.sh_flags & elf::SHF_COMPRESSED;
 }
 
-// Numbers runs of files that add up to about kBatchSize.
+// Numbers runs of neighbouring files that add up to about a task.
 ArenaVector<uint32_t> BatchFiles(const Link& link) {
   ArenaVector<uint32_t> batches;
-  uint64_t total = 0;
+  uint32_t batch = 0;
+  uint64_t size = 0;
   for (const ObjectFile* file : link.files) {
-    batches.push_back(total / kBatchSize);
-    total += file->bytes().size();
+    if ((size += file->bytes().size()) > kTaskSize) {
+      size = file->bytes().size();
+      ++batch;
+    }
+    batches.push_back(batch);
   }
   return batches;
 }
@@ -58,7 +65,7 @@ void CutSlices(const OutputSection& output, std::span<const uint32_t> batches,
     }
     const uint32_t batch = batches[member->file->order];
     const uint64_t end = member->offset + member->size;
-    if (!open || batch != slices.back().batch || end - slices.back().begin > kSliceSize) {
+    if (!open || batch != slices.back().batch || end - slices.back().begin > kTaskSize) {
       slices.push_back({&output, {&member, size_t{0}}, covered, covered, batch});
     }
     Slice& slice = slices.back();
@@ -68,68 +75,124 @@ void CutSlices(const OutputSection& output, std::span<const uint32_t> batches,
   }
 }
 
-class SliceWriter {
+// Groups slices by their files and not by their place in the output, so that a file is read once.
+ArenaVector<std::span<Slice* const>> FormTasks(ArenaVector<Slice*>& slices) {
+  std::ranges::sort(slices, {}, [](Slice* slice) { return std::pair(slice->batch, slice); });
+  ArenaVector<std::span<Slice* const>> tasks;
+  for (std::span<Slice* const> rest = slices; !rest.empty();
+       rest = rest.subspan(tasks.back().size())) {
+    size_t count = 1;
+    for (uint64_t size = rest[0]->size();
+         count < rest.size() && rest[count]->batch == rest[0]->batch; ++count) {
+      if ((size += rest[count]->size()) > kTaskSize) break;
+    }
+    tasks.push_back(rest.first(count));
+  }
+  return tasks;
+}
+
+void ReversePointers(MutableBytes bytes) {
+  constexpr size_t kSize = sizeof(uint64_t);
+  for (; bytes.size() >= 2 * kSize; bytes = bytes.subspan(kSize, bytes.size() - 2 * kSize)) {
+    std::ranges::swap_ranges(bytes.first(kSize), bytes.last(kSize));
+  }
+}
+
+class TaskRunner {
  public:
-  SliceWriter(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate)
+  TaskRunner(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate)
       : link_(link), frames_(frames), code_fill_(code_fill), relocate_(relocate) {}
 
-  void Write(Slice& slice) {
-    const OutputSection& output = *slice.output;
-    const uint8_t fill = output.header.sh_flags & elf::SHF_EXECINSTR ? code_fill_ : 0;
-    if (IsLargeAndVerbatim(slice)) return WriteVerbatim(slice, fill);
-    buffer_.Clear();
-    buffer_.Reserve(std::max(slice.end - slice.begin, kSliceSize));
-    for (const InputSection* member : slice.members) {
-      const size_t gap = member->offset - slice.begin - buffer_.size();
-      std::memset(buffer_.Extend(gap), fill, gap);
-      Copy(*member, {buffer_.Extend(member->size), member->size});
-    }
-    if (IsCompressed(output)) {
-      slice.deflated = Deflate(buffer_.bytes());
-    } else {
-      link_.output.Write(output.header.sh_offset + slice.begin, buffer_.bytes());
+  void Run(std::span<Slice* const> slices) {
+    if (IsLargeAndVerbatim(*slices.front())) return WriteVerbatim(*slices.front());
+    uint64_t size = 0;
+    for (const Slice* slice : slices) size += slice->size();
+    buffer_.Reserve(size);
+    for (const Slice* slice : slices) Plan(*slice);
+    CopyByFile();
+    Bytes rest = buffer_.bytes();
+    for (Slice* slice : slices) {
+      const Bytes bytes = rest.first(slice->size());
+      rest = rest.subspan(slice->size());
+      if (IsCompressed(*slice->output)) {
+        slice->deflated = Deflate(bytes);
+      } else {
+        link_.output.Write(slice->output->header.sh_offset + slice->begin, bytes);
+      }
     }
   }
 
  private:
-  static bool IsLargeAndVerbatim(const Slice& slice) {
-    const InputSection& section = *slice.members.front();
-    return section.size > kSliceSize && section.kind == Kind::kPlain &&
-           section.relocation_index == 0 && section.output->loaded();
+  struct Placement {
+    uint32_t file_order;
+    const InputSection* section;
+    uint8_t* place;
+  };
+
+  uint8_t FillOf(const Slice& slice) const {
+    return slice.output->header.sh_flags & elf::SHF_EXECINSTR ? code_fill_ : 0;
   }
 
-  // Embedded data can be as large as the whole program, and needs no buffer.
-  void WriteVerbatim(const Slice& slice, uint8_t fill) {
-    const InputSection& section = *slice.members.front();
-    const uint64_t start = slice.output->header.sh_offset;
-    link_.output.Write(start + slice.begin,
-                       ArenaVector<uint8_t>(section.offset - slice.begin, fill));
-    const Bytes input = section.file->Contents(section.file->headers()[section.index]);
-    for (uint64_t done = 0; done < input.size(); done += kBatchSize) {
-      const Bytes part = input.subspan(done, std::min(kBatchSize, input.size() - done));
-      link_.output.Write(start + section.offset + done, part);
-      link_.input_files.DoneWith(section.file->source(), part.size());
+  // Gives each member its place in the buffer, and fills the gaps.
+  void Plan(const Slice& slice) {
+    uint64_t covered = slice.begin;
+    for (const InputSection* member : slice.members) {
+      const uint64_t gap = member->offset - covered;
+      std::fill_n(buffer_.Extend(gap), gap, FillOf(slice));
+      covered = member->offset + member->size;
+      if (member->size == 0 && member->relocation_index == 0) continue;
+      placements_.push_back({member->file->order, member, buffer_.Extend(member->size)});
+    }
+  }
+
+  void CopyByFile() {
+    std::ranges::sort(placements_, {}, [](const Placement& each) {
+      return std::pair(each.file_order, each.section);
+    });
+    for (auto next = placements_.begin(); next != placements_.end();) {
+      const ObjectFile& file = *next->section->file;
+      const Window window = file.OpenWindow();
+      if (file.bytes().size() <= kTaskSize) Window::Fetch(file.bytes());  // One read does for all.
+      for (const Symbol* symbol : file.globals.first(std::min<size_t>(file.globals.size(), 4096)))
+        __builtin_prefetch(symbol);
+      for (; next != placements_.end() && next->section->file == &file; ++next) {
+        Copy(*next->section, {next->place, next->section->size});
+      }
     }
   }
 
   void Copy(const InputSection& section, MutableBytes out) {
     if (section.kind == Kind::kZeros) return std::fill(out.begin(), out.end(), 0);
     if (section.kind == Kind::kFrames) return frames_.Copy(section, out, relocate_);
-    if (section.kind == Kind::kMerged && out.empty()) return;
     const ObjectFile& file = *section.file;
     const Bytes input = file.InflatedContents(file.headers()[section.index], inflated_);
     if (section.kind == Kind::kMerged) return CopyPieces(section, input, out);
     if (input.size() != out.size()) file.Corrupt("the file changed during the link");
-    std::ranges::copy(input, out.begin());
+    std::copy(input.begin(), input.end(), out.begin());
     if (section.relocation_index != 0)
       relocate_({section, file.RelocationsOf(section), out, 0, section.address()});
     if (section.kind == Kind::kReversed) ReversePointers(out);
   }
 
-  static void ReversePointers(MutableBytes bytes) {
-    constexpr size_t kSize = sizeof(uint64_t);
-    for (; bytes.size() >= 2 * kSize; bytes = bytes.subspan(kSize, bytes.size() - 2 * kSize)) {
-      std::ranges::swap_ranges(bytes.first(kSize), bytes.last(kSize));
+  static bool IsLargeAndVerbatim(const Slice& slice) {
+    const InputSection& section = *slice.members.front();
+    return section.size > kTaskSize && section.kind == Kind::kPlain &&
+           section.relocation_index == 0 && section.output->loaded();
+  }
+
+  // Embedded data can be as large as the whole program, and goes through a small buffer.
+  void WriteVerbatim(const Slice& slice) {
+    const InputSection& section = *slice.members.front();
+    const ObjectFile& file = *section.file;
+    const uint64_t start = slice.output->header.sh_offset;
+    link_.output.Write(start + slice.begin,
+                       ArenaVector<uint8_t>(section.offset - slice.begin, FillOf(slice)));
+    const Bytes input = file.MappedContents(file.headers()[section.index]);
+    for (uint64_t done = 0; done < input.size(); done += kTaskSize) {
+      const Bytes part = input.subspan(done, std::min(kTaskSize, input.size() - done));
+      buffer_.Clear();
+      file.source().CopyOut(part, buffer_.Extend(part.size()));
+      link_.output.Write(start + section.offset + done, buffer_.bytes());
     }
   }
 
@@ -139,17 +202,8 @@ class SliceWriter {
   Relocator relocate_;
   ByteBuffer buffer_;
   ByteBuffer inflated_;
+  ArenaVector<Placement> placements_;
 };
-
-// Each input byte of the slice's files was probably touched: its contents, relocations or symbols.
-void ReleaseInputs(Link& link, const Slice& slice) {
-  const ObjectFile* previous = nullptr;
-  for (const InputSection* member : slice.members) {
-    if (member->file == std::exchange(previous, member->file)) continue;
-    link.input_files.DoneWith(member->file->source(),
-                              std::min<uint64_t>(member->file->bytes().size() / 4, kBatchSize));
-  }
-}
 
 void WriteCompressedSections(Link& link, std::span<const Slice> slices) {
   ArenaVector<DeflatedPart> parts;
@@ -172,15 +226,11 @@ void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator 
   for (const OutputSection* section : link.sections) {
     if (section->has_bytes()) CutSlices(*section, batches, slices);
   }
-  // In the order of the files and not of the output, so that each file's pages are needed once.
-  ArenaVector<std::pair<uint32_t, uint32_t>> schedule;
-  for (uint32_t i = 0; i < slices.size(); ++i) schedule.emplace_back(slices[i].batch, i);
-  std::ranges::sort(schedule);
-  link.threads.ForEach(schedule.size(), [&](size_t i) {
-    Slice& slice = slices[schedule[i].second];
-    SliceWriter(link, frames, code_fill, relocate).Write(slice);
-    ReleaseInputs(link, slice);
-  });
+  ArenaVector<Slice*> schedule;
+  for (Slice& slice : slices) schedule.push_back(&slice);
+  const ArenaVector<std::span<Slice* const>> tasks = FormTasks(schedule);
+  link.threads.ForEach(
+      tasks.size(), [&](size_t i) { TaskRunner(link, frames, code_fill, relocate).Run(tasks[i]); });
   WriteCompressedSections(link, slices);
 }
 

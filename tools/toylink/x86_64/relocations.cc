@@ -39,7 +39,7 @@ Referent FindLocal(const ObjectFile& file, uint32_t index, uint64_t addend) {
   return {section->AddressOf(symbol.st_value + addend) - addend, symbol.getType()};
 }
 
-Referent FindReferent(const ObjectFile& file, uint32_t index, uint64_t addend) {
+inline Referent FindReferent(const ObjectFile& file, uint32_t index, uint64_t addend) {
   const Symbol* symbol = file.global(index);
   return symbol ? Referent{symbol->value, symbol->type} : FindLocal(file, index, addend);
 }
@@ -134,6 +134,9 @@ void RelocationApplier::Apply(const Patch& patch) const {
 }
 
 uint64_t RelocationApplier::SlotValue(const Got::Request& request) const {
+  std::optional<Window> window;
+  if (request.file->global(request.symbol) == nullptr)
+    window.emplace(request.file->source(), request.file->bytes());
   const Referent referent = FindReferent(*request.file, request.symbol, 0);
   if (request.use == Got::Use::kThreadOffset) return referent.address - thread_pointer_;
   const bool through_stub =

@@ -1,0 +1,66 @@
+import re
+
+from tools.toylink.testing.harness import LinkTest, function
+
+HEADER = "#define FROM_HEADER 37\ninline int Twice(int x) {\n  return 2 * x;\n}\n"
+OTHER = '#include "h.h"\nint Dead() { return Twice(1); }\nint Other() {\n  return Twice(2);\n}\n'
+MAIN = ('#include "h.h"\nint Other();\nthread_local int first = 1, second = 2;\n'
+        "int main() {\n  return Other() - Twice(second);\n}\n")
+
+
+class FinalizeTest(LinkTest):
+    def build_with_debug_information(self, compiler, compile_flags, link_flags):
+        self.write("h.h", HEADER)
+        flags = [*compile_flags, "-ffunction-sections"]
+        objects = [self.compile("other.cc", OTHER, *flags, compiler=compiler),
+                   self.compile("main.cc", MAIN, *flags, compiler=compiler)]
+        self.output(*objects, "-Wl,--gc-sections", *link_flags)
+
+    def test_addr2line_finds_source_lines(self):
+        for variant in [("gcc", ["-g"], []), ("gcc", ["-gdwarf-4", "-gz=zlib-gnu"], []),
+                        ("gcc", ["-g", "-gz"], []), ("gcc", ["-g"], ["-gz"]),
+                        ("clang", ["-gdwarf-4", "-gz"], [])]:
+            self.build_with_debug_information(*variant)
+            addresses = [hex(self.symbols()[name]) for name in ("main", "_Z5Otherv", "_Z5Twicei")]
+            lines = re.findall(r"\w+\.\w+:\d+", self.run_tool("addr2line", "-e", "out", *addresses))
+            self.assertEqual(lines, ["main.cc:4", "other.cc:3", "h.h:2"], variant)
+            self.assertEqual(bool(self.sections()[".debug_info"].flags & 0x800), variant[2] == ["-gz"])
+            self.assertEqual(self.attempt("readelf", "-a", "--debug-dump=info", "out").stderr, "")
+
+    def test_gdb_finds_lines_and_macros(self):
+        self.build_with_debug_information("gcc", ["-g3"], [])
+        commands = ["info line Other", "list main", "info macro FROM_HEADER", "info address second"]
+        text = self.run_tool("gdb", "-nx", "-batch", *(f"-ex={each}" for each in commands), "out")
+        self.assertIn('Line 3 of "other.cc"', text)
+        self.assertRegex(text, r"main.cc:1\n#define FROM_HEADER 37")
+        self.assertIn(f"thread-local variable at offset {self.symbols()['second']:#x} ", text)
+
+    def test_damaged_compressed_input(self):
+        self.compile("a.c", "int main(void) { return 0; }", "-g3", "-gz")
+        strings = self.sections("a.o")[".debug_str"].offset
+        self.assertIn("impossible size", self.refusal(self.patch("a.o", strings + 8, "Q", 2**34)))
+        self.assertIn("is damaged", self.refusal(self.patch("a.o", strings + 40, "Q", 0)))
+        self.assertIn("zstd", self.refusal(self.patch("a.o", strings, "I", 2)))
+
+    def test_stripping(self):
+        self.assemble("a.o", function("main", 0) + "local:", "-g")
+        for flags, expected in [([], {".symtab", ".debug_line"}), (["-S"], {".symtab"}), (["-s"], set())]:
+            self.assertEqual(self.status("a.o", *flags), 0)
+            self.assertEqual(self.sections().keys() & {".symtab", ".debug_line"}, expected)
+        for flags in ([], ["-x"]):
+            self.link("a.o", *flags)
+            self.assertEqual("local" in self.symbols(), not flags)
+
+    def build_id(self, result, flag="--build-id"):
+        self.link(self.assemble("a.o", function("main", result)), flag)
+        return "".join(re.findall(r"Build ID: (\w+)", self.run_tool("readelf", "-n", "out")))
+
+    def test_build_id(self):
+        self.assertEqual(len(self.build_id(1)), 40)
+        self.assertIn(("NOTE", "R"), self.segments())
+        self.assertEqual(self.build_id(1), self.build_id(1))
+        self.assertNotEqual(self.build_id(1), self.build_id(2))
+        self.assertNotEqual(self.build_id(1, "--build-id=uuid"), self.build_id(1, "--build-id=uuid"))
+        self.assertEqual(len(self.build_id(1, "--build-id=md5")), 32)
+        self.assertEqual(self.build_id(1, "--build-id=0xc0ffee"), "c0ffee")
+        self.assertEqual(self.build_id(1, "--build-id=none"), "")

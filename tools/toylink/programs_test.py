@@ -1,0 +1,82 @@
+"""Whole programs, linked as their builds would link them."""
+
+import json
+import re
+from pathlib import Path
+
+from tools.toylink.testing.harness import SAMPLES, TOYLINK, LinkTest
+
+FREESTANDING = [str(SAMPLES / name) for name in ("start.o", "main.o", "name.o")]
+PHASES = ["init", "read", "merge", "layout", "relocate", "finalize", "write"]
+
+
+class ProgramsTest(LinkTest):
+    def test_freestanding(self):
+        self.run_tool(TOYLINK, *FREESTANDING)
+        self.assertEqual(self.run_tool("./a.out"), "Hello from a program that toylink linked!\n")
+
+    def test_c_with_musl(self):
+        self.assertEqual(self.output(str(SAMPLES / "hello.c"), driver="musl-gcc"), "hello 42 0.25\ngoodbye\n")
+
+    def test_c_with_glibc(self):
+        for driver in ("gcc", "clang"):
+            self.assertEqual(self.output(str(SAMPLES / "hello.o"), driver=driver), "hello 42 0.25\ngoodbye\n")
+            self.run_tool("strip", "out")
+            self.assertEqual(self.run_tool("./out"), "hello 42 0.25\ngoodbye\n")
+
+    def test_cxx_with_exceptions_and_threads(self):
+        for driver in ("g++", "clang++"):
+            for flag in ("-Wl,--gc-sections", "-Wl,--no-gc-sections"):
+                self.assertEqual(self.output(str(SAMPLES / "threads.o"), flag, driver=driver),
+                                 "caught in worker\nworker ends\ncaught in main\n2.71828\nmain ends\n")
+
+    def test_a_driver_that_wants_dynamic_linking_is_told(self):
+        for flags in ([], ["-no-pie"]):
+            result = self.attempt("gcc", "-B", "bin", *flags, str(SAMPLES / "hello.o"))
+            self.assertRegex(result.stderr, "dynamic linking.* not supported; link with -static")
+
+    def test_threads_never_change_the_output(self):
+        outputs = set()
+        for threads in (1, 2, 3, 8, 8, 32):
+            self.output(str(SAMPLES / "threads.o"), "-gz", f"-Wl,--threads={threads}", driver="g++")
+            outputs.add(self.read())
+        self.assertEqual(len(outputs), 1)
+
+    def test_toylink_links_itself_to_the_same_bytes(self):
+        arguments = Path("tools/toylink/own_inputs.txt").read_text().split()
+        if any("-fsanitize" in argument for argument in arguments):
+            self.skipTest("a sanitizer's runtime cannot be linked statically")
+        arguments = [str(Path(each).absolute()) if each.endswith(".a") else each for each in arguments]
+        for generation in ("first", "second"):
+            self.run_tool("g++", "-static", "-B", "bin", "-o", generation, *arguments)
+            (self.folder / "bin/ld").unlink()
+            (self.folder / "bin/ld").symlink_to(self.folder / generation)
+        self.assertEqual(self.read("first"), self.read("second"))
+        self.assertNotIn(".got.plt", self.sections("second"), "another linker made this")
+
+    def report(self, *flags):
+        result = self.attempt(TOYLINK, *FREESTANDING, *flags)
+        self.assertEqual((result.returncode, result.stdout), (0, ""), result.stderr)
+        return result.stderr
+
+    def test_memory_stats(self):
+        text = self.report("--memory-stats")
+        for name in ("option parser", "memory space", "elfw memory space", "OCG mem space"):
+            self.assertIn(f"Memory space statistics for '{name}'", text)
+        self.assertNotIn("scratch", text)
+        self.assertNotIn("@@", text)
+        self.assertIn("@@", self.report("--memory-stats=2"))
+        self.assertIn("available= 0x", self.report("--memory-stats=0"))
+
+    def test_phase_wise_report(self):
+        text = self.report("--stat=phase-wise")
+        self.assertEqual(re.findall(r"^(\w+) +:: +\[Total", text, re.M), PHASES)
+        self.assertEqual(re.findall(r"^(\w+) +[\d.]+ ms$", text, re.M), PHASES)
+        self.assertIn("[Pool Consumption = ", text)
+
+    def test_report_files(self):
+        self.report("--memory-report=m.json", "--memory-report=m.html", "--time-trace=t.json")
+        self.assertIn("elfw memory space", json.dumps(json.loads(self.read("m.json"))))
+        self.assertIn(b"elfw memory space", self.read("m.html"))
+        names = {event["name"] for event in json.loads(self.read("t.json"))["traceEvents"]}
+        self.assertLessEqual(set(PHASES), names)

@@ -1,0 +1,74 @@
+import os
+import resource
+import signal
+import stat
+import subprocess
+
+from tools.toylink.testing.harness import TOYLINK, LinkTest, function, jump
+
+
+class WriteTest(LinkTest):
+    def setUp(self):
+        super().setUp()
+        self.assemble("main.o", function("main", 3))
+
+    def test_no_room_for_the_output(self):
+        def limit_file_size():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        self.assertIn("cannot write out: File too large", self.refusal("main.o", preexec_fn=limit_file_size))
+
+    def test_memory_limit(self):
+        self.assertIn("--memory-limit of 65536", self.refusal("main.o", "--memory-limit=64K"))
+        self.assertEqual(self.status("main.o", "--memory-limit=1G"), 3)
+
+    def test_paths_that_cannot_be_written(self):
+        self.assertIn("cannot create no/out", self.refusal("main.o", "-o", "no/out"))
+        self.assertIn("bin: it is a directory", self.refusal("main.o", "-o", "bin"))
+        for flag in ("-Map", "--time-trace", "--memory-report"):
+            self.assertIn("no/file.json", self.refusal("main.o", f"{flag}=no/file.json"))
+
+    def test_an_interrupt_leaves_nothing(self):
+        # The map is written just before the output is replaced, and a full pipe holds it there.
+        self.assemble("big.o", "".join(f".globl s{n}; s{n}:\n" for n in range(20000)))
+        self.write("out", "earlier")
+        before = sorted(self.folder.iterdir())
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
+            with subprocess.Popen([TOYLINK, "-o", "out", "start.o", "main.o", "big.o", "-M"],
+                                  cwd=self.folder, stdout=subprocess.PIPE,
+                                  preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as linker:
+                linker.stdout.read(1)
+                linker.send_signal(number)
+                self.assertEqual(linker.wait(), -number)
+            self.assertEqual((self.read(), sorted(self.folder.iterdir())), (b"earlier", before))
+
+    def test_a_device_stays_a_device(self):
+        device = self.folder / "null"
+        try:
+            os.mknod(device, stat.S_IFCHR | 0o666, os.makedev(1, 3))
+            device.write_bytes(b"")
+        except PermissionError:
+            self.skipTest("cannot make a device here")
+        self.link("main.o", "-o", "null")
+        self.assertTrue(device.is_char_device())
+
+    def test_a_pipe_gets_the_same_bytes(self):
+        self.link("main.o", "--build-id")
+        os.mkfifo(self.folder / "pipe")
+        with subprocess.Popen(["cat", "pipe"], cwd=self.folder, stdout=subprocess.PIPE) as reader:
+            self.link("main.o", "--build-id", "-o", "pipe")
+            self.assertEqual(reader.stdout.read(), self.read())
+        self.assertTrue((self.folder / "pipe").is_fifo())
+
+    def test_relinking_a_running_program(self):
+        self.link(self.assemble("wait.o", ".globl main; main: xor %eax, %eax; xor %edi, %edi\n"
+                                "lea -8(%rsp), %rsi; mov $1, %edx; syscall; mov $9, %eax; ret"))
+        with subprocess.Popen([self.folder / "out"], stdin=subprocess.PIPE) as running:
+            self.assertEqual(self.status("main.o"), 3)
+        self.assertEqual(running.returncode, 9)
+
+    def test_map(self):
+        library = self.archive("lib.a", self.assemble("f.o", function("_Z1fv", 0)))
+        self.link(self.assemble("use.o", jump("main", "_Z1fv")), library, "-Map=map")
+        text = self.read("map").decode()
+        self.assertIn("lib.a(f.o)  f()", text)
+        self.assertRegex(text, rf"lib.a\(f.o\):\(.text\)\n{self.symbols()['_Z1fv']:016x} .* f\(\)")
