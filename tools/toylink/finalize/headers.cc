@@ -28,8 +28,9 @@ FileHeader MakeFileHeader(uint16_t machine) {
   return header;
 }
 
-void WriteHeaders(Link& link, FileHeader header) {
-  OutputSection* name_table = AppendSection(link, ".shstrtab", elf::SHT_STRTAB, 1, 0);
+void WriteHeaders(Link& link, FileHeader header, OutputSection* name_table) {
+  if (name_table == nullptr) name_table = link.AddSection(".shstrtab", elf::SHT_STRTAB, 0, 1, 0);
+  name_table->header.sh_offset = link.file_size;
   size_t names_size = 1;
   for (const OutputSection* section : link.sections) names_size += section->name.size() + 1;
   if (names_size > UINT32_MAX) Fail("the sections' names take more than 4 GiB");

@@ -19,7 +19,8 @@ FileHeader MakeFileHeader(uint16_t machine);
 
 // Appends .shstrtab and the section table, which lists Link::sections from index 1. Writes
 // Link::segments at header.e_phoff, and `header` with the sizes and places of both tables.
-void WriteHeaders(Link& link, FileHeader header);
+// A target that cares where .shstrtab is listed adds it beforehand, as `name_table`.
+void WriteHeaders(Link& link, FileHeader header, OutputSection* name_table = nullptr);
 
 }  // namespace coppice::toylink
 

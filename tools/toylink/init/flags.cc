@@ -202,6 +202,7 @@ constexpr Flag kFlags[] = {
      "ADDRESS", "Load the program at ADDRESS"},
     {"z", kRequired, ApplyKeyword, "KEYWORD", "[no]relro, [no]execstack, muldefs, stack-size=N, max-page-size=N"},
     {"m", kRequired, CheckEmulation},
+    {"arch", kRequired, SetText<&Options::gpu_architecture>, "sm_NN", "Check that the inputs are cubins for this GPU"},
     {"Map", kRequired, SetText<&Options::map>, "FILE", "Write a link map to FILE"},
     {"M print-map", kNone, [](Context& c) { c.options.map = "-"; }, "", "Print a link map"},
     {"t trace", kNone, Set<&Options::trace>, "", "Print the name of each object that is linked"},

@@ -133,7 +133,8 @@ Options* ParseOptions(std::span<const char* const> arguments) {
 std::string HelpText() {
   std::string text =
       "Usage: toylink [options] FILE...\n\n"
-      "Links ELF objects, archives and INPUT/GROUP scripts into a static x86-64 program.\n"
+      "Links ELF objects, archives and INPUT/GROUP scripts into a static x86-64 program,\n"
+      "or relocatable cubins (nvcc -rdc=true -cubin) into one cubin.\n"
       "It takes GNU ld's command line: with a link to it named ld in DIR, run gcc -static -B "
       "DIR.\n\n"
       "Options:\n";

@@ -52,6 +52,7 @@ struct Options {
   ArenaVector<std::string_view> library_paths;
   std::string_view sysroot;
   bool has_dynamic_linker = false;
+  std::string_view gpu_architecture;  // As in "sm_80".
 
   std::string_view entry = "_start";
   ArenaVector<std::string_view> undefined;

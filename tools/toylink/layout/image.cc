@@ -41,23 +41,6 @@ void SettleHeader(OutputSection& section, const Options& options) {
   }
 }
 
-// Returns how many of the section's bytes come from inputs or from the linker, and are not padding.
-uint64_t PlaceMembers(OutputSection& section) {
-  if (section.members.empty()) return section.header.sh_size;
-  uint64_t size = 0;
-  uint64_t contents = 0;
-  for (InputSection* member : section.members) {
-    member->offset = AlignUp(size, member->alignment());
-    size = member->offset + member->size;
-    if (size > kMaxImageSize)
-      Fail("%s: section %s is too large", member->file->name(), section.name);
-    if (member->kind != InputSection::Kind::kZeros) contents += member->size;
-  }
-  section.header.sh_size =
-      size + (section.name == ".eh_frame" ? 4 : 0);  // A zero ends the records.
-  return contents;
-}
-
 uint32_t PermissionsOf(const OutputSection& section) {
   const uint64_t flags = section.header.sh_flags;
   uint32_t permissions = elf::PF_R;
@@ -217,6 +200,24 @@ void CheckPadding(const Link& link, uint64_t contents) {
        worst ? worst->Locate(0) : "the options");
 }
 
+}  // namespace
+
+uint64_t PlaceMembers(OutputSection& section) {
+  if (section.members.empty()) return section.header.sh_size;
+  uint64_t size = 0;
+  uint64_t contents = 0;
+  for (InputSection* member : section.members) {
+    member->offset = AlignUp(size, member->alignment());
+    size = member->offset + member->size;
+    if (size > kMaxImageSize)
+      Fail("%s: section %s is too large", member->file->name(), section.name);
+    if (member->kind != InputSection::Kind::kZeros) contents += member->size;
+  }
+  section.header.sh_size =
+      size + (section.name == ".eh_frame" ? 4 : 0);  // A zero ends the records.
+  return contents;
+}
+
 void AssignSymbolAddresses(Link& link) {
   link.threads.ForEach(link.files.size(), [&](size_t f) {
     const ObjectFile& file = *link.files[f];
@@ -230,8 +231,6 @@ void AssignSymbolAddresses(Link& link) {
     }
   });
 }
-
-}  // namespace
 
 void LayOutImage(Link& link, const ImageTraits& traits) {
   for (OutputSection* section : link.sections) {

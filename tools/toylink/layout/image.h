@@ -25,6 +25,12 @@ struct ImageTraits {
 // files define their addresses.
 void LayOutImage(Link& link, const ImageTraits& traits);
 
+// Gives the members their offsets and the section its size. Returns how many bytes they store.
+uint64_t PlaceMembers(OutputSection& section);
+
+// Turns the values of the symbols that files define from offsets into addresses.
+void AssignSymbolAddresses(Link& link);
+
 // The first segment of this type, or null.
 const ProgramHeader* FindSegment(const Link& link, uint32_t type);
 

@@ -18,6 +18,12 @@ void ObjectFile::CheckHeader() const {
   if (text.starts_with("BC\xc0\xde") || text.starts_with("\xde\xc0\x17\x0b")) {
     Corrupt("LTO objects (LLVM bitcode) are not supported; compile without -flto");
   }
+  if (text.starts_with("\xed\x43\x4e\x7f")) {
+    Corrupt("LTO input (NVVM IR) is not supported; compile with -rdc=true -cubin, without -dlto");
+  }
+  if (text.starts_with("\x50\xed\x55\xba")) {
+    Corrupt("fatbins are not supported; compile with -rdc=true -cubin");
+  }
   if (!text.starts_with(elf::ElfMagic)) Corrupt("not an ELF file");
   if (bytes_.size() < sizeof(FileHeader)) Corrupt("cut short: the ELF header is incomplete");
   const FileHeader file = header();
@@ -27,7 +33,10 @@ void ObjectFile::CheckHeader() const {
   if (file.e_type == elf::ET_DYN) {
     Corrupt("is a shared library, and dynamic linking is not supported; link with -static");
   }
-  if (file.e_type != elf::ET_REL) Corrupt("not a relocatable object (ELF type %d)", file.e_type);
+  if (file.e_type != elf::ET_REL) {
+    Corrupt("not a relocatable object (ELF type %d)%s", file.e_type,
+            file.e_machine == elf::EM_CUDA ? "; compile with -rdc=true" : "");
+  }
 }
 
 void ObjectFile::FindSectionTable() {

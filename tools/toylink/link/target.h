@@ -24,6 +24,9 @@ class Target {
   virtual std::string_view name() const = 0;
   virtual uint16_t machine() const = 0;
 
+  // Sees each object of the right machine as it joins the link, and fails if it cannot.
+  virtual void Admit(const ObjectFile& /*file*/) {}
+
   // The name of the output section that takes this input section, or nothing to leave it out. Fails
   // on a section that the target cannot link. Called from several threads at once, and not for
   // symbol, string, relocation or group sections, nor for members of a discarded COMDAT group.

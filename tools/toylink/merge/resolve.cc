@@ -10,6 +10,11 @@ namespace {
 // Among the STV_ values, default is 0 and the others grow less strict.
 uint8_t Stricter(uint8_t a, uint8_t b) { return a == 0 || (b != 0 && b < a) ? b : a; }
 
+std::string NameMachine(uint16_t machine) {
+  if (machine == elf::EM_X86_64) return "an x86-64 object";
+  return machine == elf::EM_CUDA ? "a CUDA cubin" : absl::StrFormat("ELF machine %d", machine);
+}
+
 std::string LocateDefinition(const ObjectFile& file, uint32_t index) {
   const ElfSymbol symbol = file.symbols()[index];
   const uint32_t section = file.SectionIndexOf(symbol, index);
@@ -94,9 +99,10 @@ class Resolver {
     ParseObject(link_, candidate);
     ObjectFile& file = *candidate.object;
     if (candidate.machine != link_.target->machine()) {
-      Fail("%s: for another machine (ELF machine %d), while the link is for %s", file.name(),
-           candidate.machine, link_.target->name());
+      Fail("%s: for another machine (%s), while the link is for %s", file.name(),
+           NameMachine(candidate.machine), link_.target->name());
     }
+    link_.target->Admit(file);
     file.order = link_.files.size();
     link_.files.push_back(&file);
     inputs_.loaded.push_back(&candidate);

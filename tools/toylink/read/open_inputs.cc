@@ -16,6 +16,14 @@ using Kind = InputSpec::Kind;
 
 bool Exists(const std::string& path) { return access(path.c_str(), F_OK) == 0; }
 
+// After its opening comments, PTX starts with a version.
+bool IsPtx(std::string_view text) {
+  for (;; text.remove_prefix(std::min(text.find('\n'), text.size()))) {
+    text.remove_prefix(std::min(text.find_first_not_of(" \t\r\n\xef\xbb\xbf"), text.size()));
+    if (!text.starts_with("//")) return text.starts_with(".version");
+  }
+}
+
 class Opener {
  public:
   explicit Opener(Link& link) : link_(link), inputs_(*link.inputs) {
@@ -73,6 +81,9 @@ class Opener {
       libraries_.emplace(file.path, library);
       AddLibrary(*library, spec);
     } else if (LooksLikeText(head)) {
+      if (IsPtx(AsText(file.bytes))) {
+        Fail("%s: PTX is not supported; compile with -rdc=true -cubin", file.path);
+      }
       AddScript(file, spec, depth + 1);
     } else {
       Candidate* object = New<Candidate>();

@@ -20,6 +20,7 @@ constexpr uint64_t kLargestWrittenGap = 64 << 10;
 // Neighbouring members of one output section, from one batch of files, and the gap before them.
 struct Slice {
   uint64_t size() const { return end - begin; }
+  uint64_t file_offset() const { return output->header.sh_offset + begin; }
 
   const OutputSection* output;
   std::span<InputSection* const> members;
@@ -98,10 +99,25 @@ void ReversePointers(MutableBytes bytes) {
   }
 }
 
+void CopyHostSection(const InputSection& section, MutableBytes out, FrameTable& frames,
+                     Relocator relocate) {
+  if (section.kind == Kind::kZeros) return std::fill(out.begin(), out.end(), 0);
+  if (section.kind == Kind::kFrames) return frames.Copy(section, out, relocate);
+  const ObjectFile& file = *section.file;
+  ByteBuffer inflated;
+  const Bytes input = file.InflatedContents(file.headers()[section.index], inflated);
+  if (section.kind == Kind::kMerged) return CopyPieces(section, input, out);
+  if (input.size() != out.size()) file.Corrupt("the file changed during the link");
+  std::copy(input.begin(), input.end(), out.begin());
+  if (section.relocation_index != 0)
+    relocate({section, file.RelocationsOf(section), out, 0, section.address()});
+  if (section.kind == Kind::kReversed) ReversePointers(out);
+}
+
 class TaskRunner {
  public:
-  TaskRunner(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate)
-      : link_(link), frames_(frames), code_fill_(code_fill), relocate_(relocate) {}
+  TaskRunner(Link& link, uint8_t code_fill, SectionCopier copy)
+      : link_(link), code_fill_(code_fill), copy_(copy) {}
 
   void Run(std::span<Slice* const> slices) {
     if (IsLargeAndVerbatim(*slices.front())) return WriteVerbatim(*slices.front());
@@ -111,14 +127,20 @@ class TaskRunner {
     for (const Slice* slice : slices) Plan(*slice);
     CopyByFile();
     Bytes rest = buffer_.bytes();
-    for (Slice* slice : slices) {
-      const Bytes bytes = rest.first(slice->size());
-      rest = rest.subspan(slice->size());
-      if (IsCompressed(*slice->output)) {
-        slice->deflated = Deflate(bytes);
+    for (auto next = slices.begin(); next != slices.end();) {
+      Slice& first = **next++;
+      size = first.size();
+      if (IsCompressed(*first.output)) {
+        first.deflated = Deflate(rest.first(size));
       } else {
-        link_.output.Write(slice->output->header.sh_offset + slice->begin, bytes);
+        // Neighbours share a write, since there may be a section for every function.
+        while (next != slices.end() && !IsCompressed(*(*next)->output) &&
+               (*next)->file_offset() == first.file_offset() + size) {
+          size += (*next++)->size();
+        }
+        link_.output.Write(first.file_offset(), rest.first(size));
       }
+      rest = rest.subspan(size);
     }
   }
 
@@ -156,22 +178,9 @@ class TaskRunner {
       for (const Symbol* symbol : file.globals.first(std::min<size_t>(file.globals.size(), 4096)))
         __builtin_prefetch(symbol);
       for (; next != placements_.end() && next->section->file == &file; ++next) {
-        Copy(*next->section, {next->place, next->section->size});
+        copy_(*next->section, {next->place, next->section->size});
       }
     }
-  }
-
-  void Copy(const InputSection& section, MutableBytes out) {
-    if (section.kind == Kind::kZeros) return std::fill(out.begin(), out.end(), 0);
-    if (section.kind == Kind::kFrames) return frames_.Copy(section, out, relocate_);
-    const ObjectFile& file = *section.file;
-    const Bytes input = file.InflatedContents(file.headers()[section.index], inflated_);
-    if (section.kind == Kind::kMerged) return CopyPieces(section, input, out);
-    if (input.size() != out.size()) file.Corrupt("the file changed during the link");
-    std::copy(input.begin(), input.end(), out.begin());
-    if (section.relocation_index != 0)
-      relocate_({section, file.RelocationsOf(section), out, 0, section.address()});
-    if (section.kind == Kind::kReversed) ReversePointers(out);
   }
 
   static bool IsLargeAndVerbatim(const Slice& slice) {
@@ -197,11 +206,9 @@ class TaskRunner {
   }
 
   Link& link_;
-  FrameTable& frames_;
   uint8_t code_fill_;
-  Relocator relocate_;
+  SectionCopier copy_;
   ByteBuffer buffer_;
-  ByteBuffer inflated_;
   ArenaVector<Placement> placements_;
 };
 
@@ -218,7 +225,7 @@ void WriteCompressedSections(Link& link, std::span<const Slice> slices) {
 
 }  // namespace
 
-void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate) {
+void WriteSections(Link& link, uint8_t code_fill, SectionCopier copy) {
   const UniqueArena scratch = MakeArena("relocation scratch", link.memory);
   ArenaScope scope(scratch.get());
   const ArenaVector<uint32_t> batches = BatchFiles(link);
@@ -229,9 +236,15 @@ void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator 
   ArenaVector<Slice*> schedule;
   for (Slice& slice : slices) schedule.push_back(&slice);
   const ArenaVector<std::span<Slice* const>> tasks = FormTasks(schedule);
-  link.threads.ForEach(
-      tasks.size(), [&](size_t i) { TaskRunner(link, frames, code_fill, relocate).Run(tasks[i]); });
+  link.threads.ForEach(tasks.size(),
+                       [&](size_t i) { TaskRunner(link, code_fill, copy).Run(tasks[i]); });
   WriteCompressedSections(link, slices);
+}
+
+void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate) {
+  WriteSections(link, code_fill, [&](const InputSection& section, MutableBytes out) {
+    CopyHostSection(section, out, frames, relocate);
+  });
 }
 
 }  // namespace coppice::toylink

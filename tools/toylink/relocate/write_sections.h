@@ -11,7 +11,14 @@
 
 namespace coppice::toylink {
 
-// Writes every member of Link::sections. Gaps in code are filled with `code_fill`.
+// Fills the bytes with a section's relocated contents. Called from several threads at once.
+using SectionCopier = absl::FunctionRef<void(const InputSection&, MutableBytes)>;
+
+// Writes every member of Link::sections. Gaps in code are filled with `code_fill`. A large section
+// without relocations may be written as the input has it, and not by `copy`.
+void WriteSections(Link& link, uint8_t code_fill, SectionCopier copy);
+
+// The same for the sections of a host program, each of which has at most one table, of RELA.
 void WriteSections(Link& link, FrameTable& frames, uint8_t code_fill, Relocator relocate);
 
 }  // namespace coppice::toylink

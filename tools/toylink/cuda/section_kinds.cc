@@ -1,0 +1,48 @@
+#include "tools/toylink/cuda/section_kinds.h"
+
+namespace coppice::toylink::cuda {
+namespace {
+
+constexpr uint64_t kLoaded = elf::SHF_ALLOC;
+constexpr uint64_t kWritable = elf::SHF_ALLOC | elf::SHF_WRITE;
+constexpr uint64_t kLinked = elf::SHF_INFO_LINK;
+
+constexpr SectionKind kKinds[] = {
+    {".text.", elf::SHT_PROGBITS, kLoaded | elf::SHF_EXECINSTR, Role::kCode},
+    {".nv.info.", kInfoType, kLinked, Role::kFunctionInfo},
+    {".nv.constant0.", kFirstBankType + kParameterBank, kLoaded | kLinked, Role::kParameters},
+    {".nv.constant2.", kFirstBankType + kLiteralBank, kLoaded | kLinked, Role::kLiterals},
+    {".nv.shared.", kSharedType, kWritable | kLinked, Role::kShared},
+    {".nv_debug.shared", kSharedType, kWritable, Role::kShared},
+    {".nv.constant3", kFirstBankType + kConstantBank, kLoaded, Role::kConstants},
+    {".nv.global.init", kDataType, kWritable, Role::kData},
+    {".nv.global", kZerosType, kWritable, Role::kZeros},
+    {".debug_frame", elf::SHT_PROGBITS, 0, Role::kFrames},
+    {".note.nv.tkinfo", elf::SHT_NOTE, kToolNotesFlag, Role::kToolNotes},
+    {".note.nv.cuinfo", elf::SHT_NOTE, kToolkitNoteFlag, Role::kToolkitNote},
+    {".note.nv.cuinfo", elf::SHT_NOTE, kToolkitNoteFlag | kLinked, Role::kToolkitNote},
+    {".nv.compat", kCompatType, 0, Role::kCompat},
+    {".nv.info", kInfoType, 0, Role::kInfo},
+    {".nv.callgraph", kCallGraphType, 0, Role::kCallGraph},
+    {".nv.prototype", kPrototypesType, 0, Role::kPrototypes},
+};
+
+}  // namespace
+
+const SectionKind& KindOf(const ObjectFile& file, const SectionHeader& header,
+                          std::string_view name) {
+  for (const SectionKind& kind : kKinds) {
+    if (header.sh_type == kind.type && header.sh_flags == kind.flags &&
+        (kind.per_function() ? name.starts_with(kind.name) : name == kind.name)) {
+      return kind;
+    }
+  }
+  if (name != ".debug_frame" && (name.starts_with(".debug_") || name.starts_with(".nv_debug_"))) {
+    file.Corrupt("debug builds are not supported (section %s); compile without -G and -lineinfo",
+                 name);
+  }
+  file.Corrupt("section %s (type 0x%x, flags 0x%x) is not supported", name, header.sh_type,
+               header.sh_flags);
+}
+
+}  // namespace coppice::toylink::cuda

@@ -1,0 +1,121 @@
+#include "tools/toylink/cuda/target.h"
+
+#include <optional>
+#include <utility>
+
+#include "runtime/memory/context.h"
+#include "tools/toylink/base/allocation.h"
+#include "tools/toylink/cuda/architecture.h"
+#include "tools/toylink/cuda/bind.h"
+#include "tools/toylink/cuda/call_graph.h"
+#include "tools/toylink/cuda/image.h"
+#include "tools/toylink/cuda/kernel_memory.h"
+#include "tools/toylink/cuda/reach.h"
+#include "tools/toylink/cuda/read_cubin.h"
+#include "tools/toylink/cuda/relocations.h"
+#include "tools/toylink/cuda/section_kinds.h"
+#include "tools/toylink/cuda/tables.h"
+#include "tools/toylink/read/inputs.h"
+#include "tools/toylink/relocate/write_sections.h"
+
+namespace coppice::toylink::cuda {
+namespace {
+
+void RefuseHostOptions(const Options& options) {
+  const std::pair<bool, std::string_view> kUses[] = {
+      {options.entry != Options().entry, "--entry"},
+      {!options.undefined.empty(), "--undefined"},
+      {!options.required.empty(), "--require-defined"},
+      {!options.wrapped.empty(), "--wrap"},
+      {!options.assignments.empty(), "--defsym"},
+      {options.allow_multiple_definition, "--allow-multiple-definition"},
+      {options.allow_undefined, "--unresolved-symbols"},
+      {options.warn_undefined, "--warn-unresolved-symbols"},
+      {options.print_gc_sections, "--print-gc-sections"},
+      {options.strip != Strip::kNothing, "stripping"},
+      {options.discard == Discard::kLocals, "--discard-all"},
+      {options.compress_debug_sections, "--compress-debug-sections"},
+      {options.build_id.kind != BuildId::Kind::kNone, "--build-id"},
+      {options.image_base.has_value(), "--image-base"},
+      {options.stack_size != 0, "-z stack-size"},
+  };
+  for (const auto& [used, name] : kUses) {
+    if (used) Fail("%s is not supported when linking cubins", name);
+  }
+}
+
+class DeviceProgram final : public Target {
+ public:
+  explicit DeviceProgram(Link& link) : program_{link} {
+    if (link.options.gpu_architecture.empty()) return;
+    program_.architecture = ParseArchitecture(link.options.gpu_architecture);
+    chosen_by_ = "-arch";
+  }
+
+  std::string_view name() const override { return "CUDA"; }
+  uint16_t machine() const override { return elf::EM_CUDA; }
+
+  void Admit(const ObjectFile& file) override {
+    const int architecture = ArchitectureOf(file);
+    if (program_.architecture == 0) {
+      program_.architecture = architecture;
+      chosen_by_ = file.name();
+    } else if (architecture != program_.architecture) {
+      file.Corrupt("mixed architectures: it is for sm_%d, but %s is for sm_%d", architecture,
+                   chosen_by_, program_.architecture);
+    }
+  }
+
+  std::string_view OutputNameFor(const ObjectFile& file, const SectionHeader& header,
+                                 std::string_view name) override {
+    return KindOf(file, header, name).name;
+  }
+
+  void Merge(Link& link) override {
+    ReadCubins(link);
+    BindEntities(program_);
+    if (HasFailed()) return;
+    graph_.emplace(program_).MarkLive(program_);
+    ReportUndefined(program_);
+    if (HasFailed()) return;
+    SummarizeKernels(program_, *graph_);
+    SelectSections(program_);
+  }
+
+  void Layout(Link& /*link*/) override { image_ = LayOutCubin(program_); }
+
+  void Relocate(Link& link) override {
+    WriteSections(link, 0, [this](const InputSection& section, MutableBytes out) {
+      CopyAndRelocate(program_.cubins[section.file->order], section, out);
+    });
+    WriteLiteralBanks(program_);
+  }
+
+  void Finalize(Link& /*link*/) override { WriteTables(program_, *graph_, image_); }
+
+ private:
+  void ReadCubins(Link& link) {
+    ArenaScope scope(link.elf_memory);
+    program_.cubins = NewSpan<Cubin>(link.files.size());
+    // Without a window, so that the views of names and attributes last.
+    link.threads.ForEach(link.files.size(),
+                         [&](size_t i) { ReadCubin(*link.files[i], program_.cubins[i]); });
+  }
+
+  Program program_;
+  std::string_view chosen_by_;  // What set the architecture.
+  std::optional<CallGraph> graph_;
+  Image image_ = {};
+};
+
+}  // namespace
+
+Target* NewTarget(Link& link) {
+  RefuseHostOptions(link.options);
+  for (const Library* library : link.inputs->libraries) {
+    Fail("%s: archives are not supported when linking cubins", library->archive.file().path);
+  }
+  return New<DeviceProgram>(link);
+}
+
+}  // namespace coppice::toylink::cuda
