@@ -4,6 +4,12 @@ load("@rules_cc//cc:defs.bzl", "cc_binary", "cc_library", "cc_test")
 
 _COPTS = ["-std=c++20"]
 
+# For a test that takes longer to optimize than to run.
+UNOPTIMIZED = [
+    "-O0",
+    "-U_FORTIFY_SOURCE",
+]
+
 def coppice_library(name, copts = [], **attributes):
     cc_library(name = name, copts = _COPTS + copts, linkstatic = True, **attributes)
 

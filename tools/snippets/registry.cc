@@ -25,14 +25,14 @@ class SnippetTest : public testing::Test {
   int (*run_)();
 };
 
-int snippet_count = 0;
+bool found_readme = false;
 
-TEST(ExtractionTest, FoundSnippets) { EXPECT_GT(snippet_count, 0); }
+TEST(ExtractionTest, FoundTheSnippetOfTheReadme) { EXPECT_TRUE(found_readme); }
 
 }  // namespace
 
 void RegisterSnippet(const char* name, int (*run)()) {
-  ++snippet_count;
+  found_readme |= std::string(name).starts_with("README");
   testing::RegisterTest("Snippet", name, nullptr, nullptr, __FILE__, __LINE__,
                         [run]() -> SnippetTest* { return new SnippetTest(run); });
 }
