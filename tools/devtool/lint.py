@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.devtool import compile_commands
+from tools.devtool import compile_commands, tidy
 
-Command = list[str]
+# Runs a linter, and returns its complaints.
+Job = Callable[[], str]
 
 _LANGUAGES = {
     ".c": "c", ".cc": "c++", ".h": "header", ".cu": "cuda", ".cuh": "cuda", ".js": "javascript",
@@ -42,21 +44,26 @@ def find_files(paths: list[Path]) -> dict[str, list[str]]:
     return files
 
 
-def _on(files: list[str], *command: str) -> list[Command]:
-    return [[*command, *files]] if files else []
+def _on(files: list[str], *command: str) -> list[Job]:
+    def job() -> str:
+        result = subprocess.run([*command, *files], stdout=subprocess.PIPE,
+                                stderr=subprocess.STDOUT, text=True, errors="replace", check=False)
+        return f"{command[0]} failed:\n{result.stdout}" if result.returncode else ""
+
+    return [job] if files else []
 
 
 def _laid_out_by_clang_format(files: dict[str, list[str]]) -> list[str]:
     return files["c"] + files["c++"] + files["header"] + files["cuda"] + files["javascript"]
 
 
-def fixes(files: dict[str, list[str]]) -> list[Command]:
+def fixes(files: dict[str, list[str]]) -> list[Job]:
     return (_on(_laid_out_by_clang_format(files), "clang-format", "-i")
             + _on(files["starlark"], "buildifier"))
 
 
-def tidy_commands(sources: list[str]) -> list[Command]:
-    """One clang-tidy for each source. It also checks the project's headers that they include."""
+def tidy_jobs(sources: list[str]) -> list[Job]:
+    """clang-tidy also checks the project's headers that the sources include."""
     if not sources:
         return []
     flags = {
@@ -64,15 +71,10 @@ def tidy_commands(sources: list[str]) -> list[Command]:
                         if flag not in ("-c", entry["file"])]
         for entry in compile_commands.collect()
     }
-    commands = []
-    for source in sorted(sources, key=os.path.getsize, reverse=True):
-        standalone = ["-iquote", "."] + (["-std=c++20"] if source.endswith(".cc") else [])
-        commands.append(["clang-tidy", "--quiet", source, "--", *flags.get(source, standalone),
-                         "-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument"])
-    return commands
+    return [batch.check for batch in tidy.plan(sources, flags)]
 
 
-def checks(files: dict[str, list[str]]) -> list[Command]:
+def checks(files: dict[str, list[str]]) -> list[Job]:
     return (_on(_laid_out_by_clang_format(files), "clang-format", "--dry-run", "--Werror")
             + _on(files["starlark"], "buildifier", "--mode=check", "--lint=warn",
                   "--warnings=-native-sh-test,-native-sh-binary")  # rules_shell needs a download.
@@ -80,15 +82,14 @@ def checks(files: dict[str, list[str]]) -> list[Command]:
             + _on(files["javascript"], "eslint")
             + _on(files["python"], "flake8")
             + _on([name for name in files["python"] if not name.endswith("_test.py")], "mypy")
-            + tidy_commands(files["c"] + files["c++"]))
+            + tidy_jobs(files["c"] + files["c++"]))
 
 
-def run(command: Command) -> bool:
-    result = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True,
-                            errors="replace", check=False)
-    if result.returncode != 0:
-        print(f"--- {command[0]} failed:\n{result.stdout}", flush=True)
-    return result.returncode == 0
+def run(job: Job) -> bool:
+    complaints = job()
+    if complaints:
+        print(f"--- {complaints}", flush=True)
+    return not complaints
 
 
 def main() -> int:

@@ -1,0 +1,100 @@
+"""Runs clang-tidy on many sources at a fraction of the usual cost.
+
+Nearly all of clang-tidy's time goes into the system headers, so related sources are joined into one
+file that reads those once. A source that draws a complaint there, if only for a name that clashes
+with a neighbour's, is checked again with fewer neighbours: only a complaint about it alone counts.
+"""
+
+import bisect
+import os
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+_SEARCH_PATH_FLAGS = ("-iquote", "-isystem")
+_LENIENT = ["-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument", "-ferror-limit=0"]
+_COMPLAINT = re.compile(r"^(.+?):(\d+):\d+: (?:error|warning): .*?(\[clang-diagnostic-.*)?$", re.M)
+
+
+@dataclass
+class Batch:
+    """Sources that are compiled with the same flags, but for the folders searched for headers."""
+
+    flags: tuple[str, ...]
+    search_path: dict[tuple[str, str], None] = field(default_factory=dict)
+    sources: list[str] = field(default_factory=list)
+
+    def check(self) -> str:
+        """Returns what clang-tidy objects to, if anything."""
+        return self._check(self.sources)
+
+    def _run(self, path: str) -> str:
+        search_path = [word for pair in self.search_path for word in pair]
+        result = subprocess.run(
+            ["clang-tidy", "--quiet", "--config-file=.clang-tidy", path, "--", *self.flags,
+             *search_path, *_LENIENT],
+            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
+        return (result.stdout or "clang-tidy gave no reason\n") if result.returncode else ""
+
+    def _check(self, sources: list[str]) -> str:
+        if len(sources) <= 1:
+            return "".join(map(self._run, sources))
+        with tempfile.NamedTemporaryFile(suffix=Path(sources[0]).suffix) as joined:
+            first_lines = _join(sources, Path(joined.name))
+            output = self._run(joined.name)
+        if not output:
+            return ""
+        complaints = _COMPLAINT.findall(output)
+        in_headers = [from_compiler for path, _, from_compiler in complaints if path != joined.name]
+        if in_headers and not any(from_compiler for _, _, from_compiler in complaints):
+            # It compiled, so the headers' faults are real, and every source would repeat them.
+            return _name_sources(output, joined.name, sources, first_lines)
+        blamed = sorted({sources[bisect.bisect(first_lines, int(line)) - 1]
+                         for path, line, _ in complaints if path == joined.name})
+        if not in_headers and 0 < len(blamed) < len(sources):
+            return self._check(blamed)
+        half = len(sources) // 2
+        return self._check(sources[:half]) + self._check(sources[half:])
+
+
+def _join(sources: list[str], joined: Path) -> list[int]:
+    """Writes the sources one after another, and returns the line on which each begins."""
+    text, first_lines = b"", []
+    for index, source in enumerate(sources):
+        first_lines.append(text.count(b"\n") + 1)
+        text += re.sub(rb"(?m)^int main\(", b"int main%d(" % index, Path(source).read_bytes())
+        text += b"\n"
+    joined.write_bytes(text)
+    return first_lines
+
+
+def _name_sources(output: str, joined: str, sources: list[str], first_lines: list[int]) -> str:
+    def place(match: re.Match[str]) -> str:
+        index = bisect.bisect(first_lines, int(match[1])) - 1
+        return f"{sources[index]}:{int(match[1]) - first_lines[index] + 1}"
+
+    return re.sub(re.escape(joined) + r":(\d+)", place, output)
+
+
+def plan(sources: Iterable[str], flags_of: Mapping[str, list[str]]) -> list[Batch]:
+    """Gathers the sources in batches, the largest first. `flags_of` may leave some out."""
+    batches: dict[object, Batch] = {}
+    for source in sources:
+        path = Path(source)
+        standalone = ["-iquote", "."] + (["-std=c++20"] if path.suffix == ".cc" else [])
+        flags, search_path = [], []
+        words = iter(flags_of.get(source, standalone))
+        for word in words:
+            if word in _SEARCH_PATH_FLAGS:
+                search_path.append((word, next(words)))
+            elif not word.startswith(("-O", "-fPIC")):
+                flags.append(word)
+        # C has no heavy headers to share.
+        kin = (path.parts[:-1][:2], path.stem.endswith("_test")) if path.suffix == ".cc" else path
+        batch = batches.setdefault((kin, *flags), Batch(("-O1", *flags)))
+        batch.search_path.update(dict.fromkeys(search_path))
+        batch.sources.append(source)
+    return sorted(batches.values(), key=lambda batch: -sum(map(os.path.getsize, batch.sources)))
