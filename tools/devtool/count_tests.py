@@ -3,7 +3,7 @@
 Each step leaves NAME.status, its exit status, in one folder; a step that runs tests also leaves
 NAME.json, Bazel's build events, or NAME.xml, a JUnit report. A case that several steps run counts
 once: as failed if any run failed, else as passed if any run passed. A test program or a step that
-fails without blaming a case counts as one failure.
+fails without blaming a case counts as one failure, and so does a program without cases.
 """
 
 import json
@@ -56,7 +56,8 @@ def _bazel_cases(events: Path) -> Iterator[Case]:
                 if output["name"] == "test.xml":
                     report = unquote(output["uri"].removeprefix("file://"))
                     cases = _junit_cases(label, Path(report))
-            yield from cases if result.get("status") == "PASSED" else _with_failure(label, cases)
+            passed = cases and result.get("status") == "PASSED"
+            yield from cases if passed else _with_failure(label, cases)
         elif event.get("testSummary", {}).get("overallStatus") == "FAILED_TO_BUILD":
             yield event["id"]["testSummary"]["label"], Outcome.FAILED
 

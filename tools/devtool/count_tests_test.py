@@ -46,6 +46,10 @@ class CountTest(unittest.TestCase):
         self.bazel_step("asan", PASSES, "FAILED")
         self.assertEqual(self.summary(), "1 passed, 1 failed")
 
+    def test_a_program_that_runs_no_case_is_a_failure(self):
+        self.bazel_step("opt", "")
+        self.assertEqual(self.summary(), "0 passed, 1 failed")
+
     def test_a_damaged_report_is_a_failure(self):
         self.bazel_step("opt", "<testcase")
         self.assertEqual(self.summary(), "0 passed, 1 failed")

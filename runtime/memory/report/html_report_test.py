@@ -12,7 +12,8 @@ from urllib.parse import unquote
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-         "--disable-background-networking", "--disable-component-update", "--window-size=1200,900"]
+         "--disable-background-networking", "--disable-component-update", "--window-size=1200,900",
+         "--host-resolver-rules=MAP * ~NOTFOUND"]
 if os.geteuid() == 0:
     FLAGS.append("--no-sandbox")
 

@@ -6,5 +6,6 @@ main() {
   for argument in "$@"; do
     [[ $argument != //* ]] || targets=()
   done
-  bazel test --keep_going "$@" "${targets[@]}"
+  # Asked for by itself, a library is compiled twice: with and without -fPIC.
+  bazel test --keep_going --build_tests_only "$@" "${targets[@]}"
 }
