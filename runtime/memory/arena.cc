@@ -17,56 +17,22 @@ namespace coppice {
 
 using internal::ArenaOf;
 using internal::ArenaState;
-using internal::CheckLevel;
 using internal::OrFail;
 
 static_assert(std::is_standard_layout_v<Arena>, "an Arena's address is its state's");
 
 namespace {
 
-CheckLevel LevelOf(Checks checks, const ArenaState& parent) {
-  switch (checks) {
-    case Checks::kInherit:
-      return parent.checks;
-    case Checks::kHardened:
-      return CheckLevel::kHardened;
-    case Checks::kDebug:
-      return CheckLevel::kDebug;
-    default:
-      return CheckLevel::kNone;
-  }
-}
-
 [[gnu::noinline]] void* AllocateOrFail(ArenaState& arena, size_t size) {
   return OrFail(internal::AllocateUnderLock(arena, size), arena, size);
 }
 
-[[gnu::always_inline]] inline Arena* CreateOrNull(std::string_view name, Arena* parent,
-                                                  const ArenaOptions& options) {
-  if (internal::this_slot == internal::kNoSlot) [[unlikely]] {
-    internal::InitializeProcess();
-  }
-  ArenaState& above = internal::LiveHeirOf(internal::StateOrRoot(parent));
-  const size_t page_size =
-      options.page_size == 0
-          ? above.page_size
-          : internal::RoundUp(std::min(options.page_size, internal::kMaxRequest), 8);
-  return ArenaOf(internal::CreateArena(name.empty() ? "<anonymous>" : name, above, page_size,
-                                       options.limit, LevelOf(options.checks, above)));
-}
-
 }  // namespace
 
-Arena* Arena::TryCreate(std::string_view name, Arena* parent, ArenaOptions options) noexcept {
-  return CreateOrNull(name, parent, options);
+void Arena::FailToCreate(Arena* parent) {
+  internal::Fail(internal::StateOrRoot(parent), internal::kMinChunk);
 }
 
-Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {
-  return OrFail(CreateOrNull(name, parent, options), internal::StateOrRoot(parent),
-                internal::kMinChunk);
-}
-
-void Arena::Destroy() noexcept { internal::DestroyArena(state_); }
 void Arena::Reset() noexcept { internal::ResetArena(state_); }
 void Arena::MergeIntoParent() noexcept { internal::MergeArena(state_); }
 

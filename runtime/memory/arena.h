@@ -111,6 +111,7 @@ class Arena {
   ~Arena() = delete;
 
  private:
+  [[noreturn, gnu::cold]] static void FailToCreate(Arena* parent);
   // Each calls the handler rather than return null.
   [[gnu::returns_nonnull]] void* AllocateSlow(size_t size);
   [[gnu::returns_nonnull]] void* AllocateSlow(size_t size, size_t alignment);
@@ -199,6 +200,21 @@ inline Arena* HeirOf(const Arena* arena) {
 }
 
 }  // namespace internal
+
+inline Arena* Arena::TryCreate(std::string_view name, Arena* parent,
+                               ArenaOptions options) noexcept {
+  return internal::ArenaOf(internal::CreateArena(name, internal::StateOrRoot(parent),
+                                                 options.page_size, options.limit,
+                                                 static_cast<internal::CheckLevel>(options.checks)));
+}
+
+inline Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {
+  Arena* arena = TryCreate(name, parent, options);
+  if (arena == nullptr) FailToCreate(parent);
+  return arena;
+}
+
+inline void Arena::Destroy() noexcept { internal::DestroyArena(state_); }
 
 inline Arena* UniqueArena::release() noexcept {
   if (state_ != nullptr) state_->handle = nullptr;

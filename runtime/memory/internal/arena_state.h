@@ -20,7 +20,8 @@ struct Cleanup {
   uint64_t stamp;  // Orders the cleanups of merged arenas.
 };
 
-enum class CheckLevel : uint8_t { kNone, kHardened, kDebug };
+// Numbered as the public Checks.
+enum class CheckLevel : uint8_t { kInherit, kNone, kHardened, kDebug };
 // The values are unlikely ones, so that the use of a destroyed arena is usually noticed.
 enum class Life : uint16_t { kDead, kAlive = 0xa11e, kEnding = 0xe2d1, kMerged = 0x3e6d };
 

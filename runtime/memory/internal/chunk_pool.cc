@@ -1,5 +1,6 @@
 #include "runtime/memory/internal/chunk_pool.h"
 
+#include <bit>
 #include <mutex>
 
 #include "runtime/memory/internal/list.h"

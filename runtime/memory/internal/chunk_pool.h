@@ -5,7 +5,6 @@
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_CHUNK_POOL_H_
 
 #include <array>
-#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -19,7 +18,7 @@ inline constexpr size_t kMinChunk = 2 * kKiB;
 inline constexpr size_t kChunkOrders = 4;
 
 constexpr size_t ChunkOrder(size_t bytes) {
-  return static_cast<size_t>(std::countr_zero(bytes / kMinChunk));
+  return static_cast<size_t>(__builtin_ctzll(bytes / kMinChunk));
 }
 
 // Any thread may call. A chunk begins with a Page, whose kind is kUnused unless it is a starter
@@ -31,10 +30,15 @@ void GiveChunk(Page& chunk, size_t bytes);
 class ChunkCache {
  public:
   Page* Take(size_t bytes) {
+    Page* chunk = TakeCached(bytes);
+    return chunk != nullptr ? chunk : TakeChunk(bytes);
+  }
+
+  Page* TakeCached(size_t bytes) {
     Stack& stack = stacks_[ChunkOrder(bytes)];
     Page* chunk = stack.top;
     if (chunk == nullptr) [[unlikely]] {
-      return TakeChunk(bytes);
+      return nullptr;
     }
     stack.top = chunk->next;
     --stack.depth;

@@ -72,9 +72,9 @@ inline void* TakeFromWindow(Window& window, size_t bytes, size_t code, size_t co
   if (shard == nullptr) [[unlikely]] {
     return nullptr;
   }
-  const size_t block_size = DirectSize(size);
-  if (Bin* bins = shard->bins) return TakeFromBin(bins[block_size / 8], block_size);
-  return TakeFromWindow(shard->window, block_size, block_size / 8, block_size);
+  const size_t size_class = kDirectClasses[size];
+  if (Bin* bins = shard->bins) return TakeFromBin(bins[size_class], 8 * size_class);
+  return TakeFromWindow(shard->window, 8 * size_class, size_class, 8 * size_class);
 }
 
 // Runs when a bin's budget is spent: bounds what it holds, and does the housekeeping that is due.

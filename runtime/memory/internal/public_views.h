@@ -21,10 +21,10 @@ T* OrFail(T* result, ArenaState& arena, size_t size, size_t alignment = 8) {
   return result;
 }
 
-inline Checks PublicChecks(CheckLevel level) {
-  if (level == CheckLevel::kNone) return Checks::kNone;
-  return level == CheckLevel::kHardened ? Checks::kHardened : Checks::kDebug;
-}
+static_assert(static_cast<Checks>(CheckLevel::kNone) == Checks::kNone &&
+              static_cast<Checks>(CheckLevel::kHardened) == Checks::kHardened &&
+              static_cast<Checks>(CheckLevel::kDebug) == Checks::kDebug);
+inline Checks PublicChecks(CheckLevel level) { return static_cast<Checks>(level); }
 
 // While other threads run, a wrapping sum may come out slightly negative.
 inline size_t NotNegative(size_t sum) { return static_cast<ptrdiff_t>(sum) < 0 ? 0 : sum; }

@@ -28,12 +28,18 @@ inline constexpr std::array<uint16_t, kClassCount> kClassSizes = [] {
 }();
 static_assert(kClassSizes.back() >= kMaxSmallSize);
 
-// The block size for a request of at most kMaxDirectSize; an eighth of it is the class.
-constexpr size_t DirectSize(size_t size) { return RoundUp(size < 16 ? 16 : size, 8); }
+// By request size. One load is fewer instructions than the rounding and the minimum.
+inline constexpr std::array<uint8_t, kMaxDirectSize + 1> kDirectClasses = [] {
+  std::array<uint8_t, kMaxDirectSize + 1> classes{};
+  for (size_t size = 0; size <= kMaxDirectSize; ++size) {
+    classes[size] = static_cast<uint8_t>(size < 16 ? kFirstClass : (size + 7) / 8);
+  }
+  return classes;
+}();
 
 // The class for a request of at most kMaxSmallSize.
 inline size_t ClassOf(size_t size) {
-  if (size <= kMaxDirectSize) return DirectSize(size) / 8;
+  if (size <= kMaxDirectSize) return kDirectClasses[size];
   const auto per_page = static_cast<uint32_t>(kUnit) / static_cast<uint32_t>(RoundUp(size, 16));
   return kLastDirectClass + 16 - per_page;
 }

@@ -19,33 +19,35 @@ namespace coppice::internal {
 
 class SizeForecast {
  public:
-  size_t page_bytes() const {
-    if (confidence_ < kConfident) return kMinChunk;
-    // A quarter more covers the page's map and the padding of small blocks.
-    const size_t wanted = sizeof(ArenaState) + need_ + need_ / 4;
-    return std::bit_ceil(std::clamp(wanted, kMinChunk, kUnit));
-  }
+  size_t page_bytes() const { return kMinChunk << order_; }
 
   void Created() {
-    if (++unmatched_ > kMaxNesting) confidence_ = unmatched_ = 0;
+    if (++unmatched_ > kMaxNesting) [[unlikely]] {
+      *this = {};
+    }
   }
 
   // `bytes` is what the arena took from starter pages.
   void Destroyed(size_t bytes) {
-    if (unmatched_ == 0) return;
-    --unmatched_;
-    confidence_ += confidence_ < kConfident ? 1 : 0;
-    need_ = std::max(static_cast<uint32_t>(std::min(bytes, kUnit)), need_ - need_ / 16);
+    unmatched_ -= unmatched_ != 0 ? 1 : 0;
+    most_ = std::max(most_, bytes);
+    if (++destroyed_ == kSample) [[unlikely]] {
+      // A quarter more covers the page's map and the padding of small blocks.
+      const size_t wanted = sizeof(ArenaState) + most_ + most_ / 4;
+      order_ = static_cast<uint8_t>(ChunkOrder(std::bit_ceil(std::clamp(wanted, kMinChunk, kUnit))));
+      most_ = destroyed_ = 0;
+    }
   }
 
  private:
-  // At most kMaxNesting arenas that last get a large page for every kConfident that were destroyed.
-  static constexpr uint32_t kMaxNesting = 8;
-  static constexpr uint32_t kConfident = 64;
+  // At most kMaxNesting arenas that last get a large page for every kSample that were destroyed.
+  static constexpr uint8_t kMaxNesting = 8;
+  static constexpr uint8_t kSample = 64;
 
-  uint32_t need_ = 0;  // The recent maximum.
-  uint32_t unmatched_ = 0;
-  uint32_t confidence_ = 0;
+  size_t most_ = 0;
+  uint8_t destroyed_ = 0;
+  uint8_t unmatched_ = 0;
+  uint8_t order_ = 0;
 };
 
 }  // namespace coppice::internal

@@ -1,5 +1,5 @@
-// The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs
-// one atomic operation, and can be released in the child of a fork.
+// The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs at
+// most one atomic operation, and can be released in the child of a fork.
 //
 // Lock order: slot registry, memspace registry, thread slots by id, chunk pool, stack depot,
 // guarded pool, span pool.
@@ -9,12 +9,31 @@
 
 #include <atomic>
 
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#endif
+
 namespace coppice::internal {
+
+// True until the process starts its second thread, as most compilers never do.
+inline bool IsSingleThreaded() {
+#if __has_include(<sys/single_threaded.h>)
+  return __libc_single_threaded != 0;
+#else
+  return false;
+#endif
+}
 
 class SpinLock {
  public:
   // Acquire and release: the lock orders what it guards.
-  bool try_lock() { return !held_.exchange(true, std::memory_order_acquire); }
+  bool try_lock() {
+    if (IsSingleThreaded() && !held_.load(std::memory_order_relaxed)) [[likely]] {
+      held_.store(true, std::memory_order_relaxed);
+      return true;
+    }
+    return !held_.exchange(true, std::memory_order_acquire);
+  }
   void lock() {
     if (!try_lock()) [[unlikely]] {
       Wait();

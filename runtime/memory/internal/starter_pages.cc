@@ -190,6 +190,17 @@ void CreditHoles(Shard& shard, const Shard& inherited) {
   shard.hole_credit = credit + (&shard == &inherited ? 0 : shard.hole_credit);
 }
 
+void ReleaseStarterPages(Shard& shard, ChunkCache& cache, const Page* keep) {
+  const List<Page> roomy = shard.roomy_pages;
+  const List<Page> full = shard.full_pages;
+  const auto release = [&](Page& page) {
+    if (&page != keep) cache.Give(page, ChunkBytes(page));
+  };
+  if (shard.window_page != nullptr) release(*shard.window_page);
+  for (Page& page : roomy) release(page);
+  for (Page& page : full) release(page);
+}
+
 void MeasureStarterPages(const Shard& shard, Usage& usage) {
   usage.in_use += shard.window.handed_out.get() - shard.starter_returned;
   usage.small_pages += shard.starter_pages;

@@ -40,7 +40,7 @@ inline size_t ChunkBytes(const Page& page) { return kMinChunk << page.size_class
 inline char* DataBegin(const Page& page) { return page.base + StarterDataOffset(ChunkBytes(page)); }
 inline char* DataEnd(const Page& page) { return page.base + page.carved * kGranule; }
 inline uintptr_t BiasedMap(const Page& page) {
-  return Address(page.base) + sizeof(Page) - Address(page.base) / kGranule;
+  return Address(&page) + sizeof(Page) - Address(&page) / kGranule;
 }
 inline uint8_t* MapAt(const Page& page, const void* granule) {
   return reinterpret_cast<uint8_t*>(BiasedMap(page) + Address(granule) / kGranule);
@@ -48,28 +48,30 @@ inline uint8_t* MapAt(const Page& page, const void* granule) {
 
 // Makes a chunk the shard's window page, with a record of `reserved` bytes, if any, already at its
 // start. The window has at most `charged` bytes.
-inline void OpenStarterPage(Shard& shard, Page& page, size_t chunk_bytes, size_t reserved,
+[[gnu::always_inline]] inline void OpenStarterPage(Shard& shard, Page& page, size_t chunk_bytes, size_t reserved,
                             size_t charged) {
+  shard.starter_held += charged;
+  ++shard.starter_pages;
+  if (shard.starter_pages_taken < kBusyAfterPages) ++shard.starter_pages_taken;
   char* base = reinterpret_cast<char*>(&page);
   const size_t begin = StarterDataOffset(chunk_bytes);
-  const size_t end = std::min(chunk_bytes, RoundDown(begin + reserved + charged, kGranule));
+  const size_t end = charged == chunk_bytes
+                         ? chunk_bytes
+                         : std::min(chunk_bytes, RoundDown(begin + reserved + charged, kGranule));
   page.base = base;
   page.shard = &shard;
-  page.remote.store(0, std::memory_order_relaxed);
   page.size = static_cast<uint32_t>(charged);
-  page.slot.set(shard.slot);
   page.kind = PageKind::kStarter;
   page.size_class = static_cast<uint8_t>(ChunkOrder(chunk_bytes));
   page.used = static_cast<uint16_t>((end - begin) / kGranule);
   page.carved = static_cast<uint16_t>(end / kGranule);
-  if (reserved != 0) *MapAt(page, base + begin) = static_cast<uint8_t>(RecordCode(reserved));
   shard.window_page = &page;
-  shard.window.cursor.store(base + begin + reserved, std::memory_order_release);
   shard.window.end = base + end;
   shard.window.map = BiasedMap(page);
-  shard.starter_held += charged;
-  ++shard.starter_pages;
-  if (shard.starter_pages_taken < kBusyAfterPages) ++shard.starter_pages_taken;
+  if (reserved != 0) base[sizeof(Page) + begin / kGranule] = static_cast<char>(RecordCode(reserved));
+  page.slot.set(shard.slot);
+  page.remote.store(0, std::memory_order_relaxed);
+  shard.window.cursor.store(base + begin + reserved, std::memory_order_release);
 }
 
 // Makes the window fit `bytes` at `alignment`, from a hole or, if `may_grow`, a new page. Only the
@@ -91,16 +93,7 @@ void MoveStarterPages(Shard& from, Shard& to);
 // Lets a shard that has inherited pages use their holes before it grows.
 void CreditHoles(Shard& shard, const Shard& inherited);
 // Releases every page but `keep`, without accounting. The shard may live in one of them.
-inline void ReleaseStarterPages(Shard& shard, ChunkCache& cache, const Page* keep) {
-  const List<Page> roomy = shard.roomy_pages;
-  const List<Page> full = shard.full_pages;
-  const auto release = [&](Page& page) {
-    if (&page != keep) cache.Give(page, ChunkBytes(page));
-  };
-  if (shard.window_page != nullptr) release(*shard.window_page);
-  for (Page& page : roomy) release(page);
-  for (Page& page : full) release(page);
-}
+void ReleaseStarterPages(Shard& shard, ChunkCache& cache, const Page* keep);
 
 void MeasureStarterPages(const Shard& shard, Usage& usage);
 void DescribeStarterPages(const Shard& shard, Census& census);

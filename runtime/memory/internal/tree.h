@@ -11,7 +11,7 @@
 
 namespace coppice::internal {
 
-// `page_size` and `checks` are as they will be. Null on failure.
+// Null on failure.
 ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_size, size_t limit,
                         CheckLevel checks) noexcept;
 void DestroyArena(ArenaState& arena) noexcept;

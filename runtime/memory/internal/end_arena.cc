@@ -1,6 +1,7 @@
+// Ends arenas: destroy, reset and merge.
+
 #include "runtime/memory/internal/tree.h"
 
-#include <cstring>
 #include <mutex>
 #include <new>
 #include <utility>
@@ -9,8 +10,7 @@
 #include "runtime/memory/internal/bump_space.h"
 #include "runtime/memory/internal/cleanups.h"
 #include "runtime/memory/internal/current_arena.h"
-#include "runtime/memory/internal/exhaustion.h"
-#include "runtime/memory/internal/extent.h"
+#include "runtime/memory/internal/first_page.h"
 #include "runtime/memory/internal/heap.h"
 #include "runtime/memory/internal/housekeeping.h"
 #include "runtime/memory/internal/message.h"
@@ -23,33 +23,6 @@ constinit std::atomic<EndHook> phase_hook{nullptr};
 constinit std::atomic<EndHook> leak_hook{nullptr};
 
 namespace {
-
-// A longer name has an extent of its own.
-constexpr size_t kMaxInlineName = 1024;
-static_assert(StarterDataOffset(kMinChunk) + sizeof(ArenaState) + kMaxInlineName < kMinChunk);
-static_assert(StarterDataOffset(kUnit) < kMinChunk, "FirstPage rounds down");
-static_assert(sizeof(ArenaState) + kMaxInlineName <= kMaxRecord);
-
-bool HasInlineName(std::string_view name) { return name.size() <= kMaxInlineName; }
-Page& FirstPage(ArenaState& arena) {
-  return *reinterpret_cast<Page*>(AlignDown(&arena, kMinChunk));
-}
-
-// A limit below the size of a page makes the page that much smaller.
-size_t FirstPageCharge(size_t page_bytes, size_t limit) {
-  return limit - 1 < page_bytes ? limit : page_bytes;
-}
-
-[[gnu::always_inline]] inline void OpenHome(ArenaState& arena, size_t page_bytes) {
-  arena.home.bins = InitialBins(arena);
-  const size_t control = sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
-  OpenStarterPage(arena.home, FirstPage(arena), page_bytes, RoundUp(control, kGranule),
-                  FirstPageCharge(page_bytes, arena.limit));
-}
-
-void ReleaseName(std::string_view name) {
-  if (!HasInlineName(name)) GiveExtent(const_cast<char*>(name.data()), ExtentSize(name.size(), 1));
-}
 
 ArenaState* AnyChild(ArenaState& arena) {
   const Shard* shard = &arena.home;
@@ -64,7 +37,7 @@ bool HasCleanups(const ArenaState& arena) {
   return arena.cleanups.load(std::memory_order_relaxed) != nullptr;
 }
 
-[[gnu::noinline]] void CheckMayEnd(const ArenaState& arena) {
+[[gnu::cold]] void CheckMayEnd(const ArenaState& arena) {
   if (arena.life != Life::kEnding) Misuse("an arena was destroyed or merged twice");
   // In the child of a fork, the work of a thread that is gone is taken up where it stopped.
   if (arena.ended_by < kMaxSlots && slots[arena.ended_by].lost) return;
@@ -103,7 +76,7 @@ void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
 }
 
 // Tells all who keep a pointer to the arena's blocks that they are going, or where to.
-[[gnu::always_inline]] inline void Announce(ArenaState& arena, ArenaState* heir) {
+void Announce(ArenaState& arena, ArenaState* heir) {
   if (heir == nullptr && arena.report_leaks.get()) [[unlikely]] {
     leak_hook.load(std::memory_order_relaxed)(arena, nullptr);
   }
@@ -112,15 +85,14 @@ void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
   }
 }
 
-[[gnu::always_inline]] inline void Disown(ArenaState& arena, ArenaState* heir) {
+void Disown(ArenaState& arena, ArenaState* heir) {
   Announce(arena, heir);
   if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, heir);
   if (arena.current_on.load(std::memory_order_relaxed) != 0) ForgetCurrent(arena);
 }
 
-// The caller holds the slot's lock. `keep` is a starter page to leave alone.
-[[gnu::always_inline]] inline void ReleaseShard(ThreadSlot& slot, Shard& shard, const Page* keep) {
-  Drain(slot);
+// The caller holds the slot's lock, and has drained it. `keep` is a starter page to leave alone.
+void ReleaseShard(ThreadSlot& slot, Shard& shard, const Page* keep) {
   if (shard.has_heaps) ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
   if (ArenaState* limiter = shard.arena->limiter) RefundLimits(limiter, shard.starter_held);
   ReleaseStarterPages(shard, slot.chunks, keep);
@@ -128,11 +100,12 @@ void EndDescendants(ArenaState& top, bool run_cleanups, End end) {
 
 // Releases the shards other than the home. Each step leaves the arena whole, for a report or a
 // fork.
-[[gnu::noinline]] void ReleaseVisitors(ArenaState& arena) {
+void ReleaseVisitors(ArenaState& arena) {
   ForwardAdoptedPages(arena);
   while (Shard* shard = arena.home.next.load(std::memory_order_acquire)) {
     ThreadSlot& slot = slots[shard->slot];
     std::lock_guard guard(slot.lock);
+    Drain(slot);
     ReleaseShardTables(arena, slot);
     arena.home.next.store(shard->next.load(std::memory_order_acquire), std::memory_order_relaxed);
     ReleaseShard(slot, *shard, nullptr);
@@ -143,25 +116,50 @@ bool HasVisitors(const ArenaState& arena) {
   return arena.home.next.load(std::memory_order_relaxed) != nullptr;
 }
 
-[[gnu::always_inline]] inline void DestroyLeaf(ArenaState& arena) {
+// The caller holds the lock of the home's slot.
+[[gnu::always_inline]] inline void Bury(ArenaState& arena, ThreadSlot& slot) {
+  slot.forecast.Destroyed(arena.home.window.handed_out.get());
+  arena.parent_shard->children.Remove(arena);
+  arena.life = Life::kDead;
+  arena.home.window.end = nullptr;  // A later Allocate is likely to reach the check of `life`.
+  arena.home.bins = nullptr;
+}
+
+void DestroyLeaf(ArenaState& arena) {
   Disown(arena, nullptr);
   if (HasVisitors(arena)) ReleaseVisitors(arena);
   const std::string_view name = arena.name;
   {
     ThreadSlot& slot = slots[arena.home.slot];
     std::lock_guard guard(slot.lock);
-    slot.forecast.Destroyed(arena.home.window.handed_out.get());
-    arena.parent_shard->children.Remove(arena);
-    arena.life = Life::kDead;
-    arena.home.window.end = nullptr;  // A later Allocate is likely to reach the check of `life`.
-    arena.home.bins = nullptr;
+    Drain(slot);
+    Bury(arena, slot);
     ReleaseShard(slot, arena.home, nullptr);
   }
   ReleaseName(name);
 }
 
-[[gnu::noinline]] void DestroyDependants(ArenaState& arena) {
-  EndDescendants(arena, /*run_cleanups=*/true, [](ArenaState& leaf) { DestroyLeaf(leaf); });
+void DestroyDependants(ArenaState& arena) {
+  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+}
+
+[[gnu::noinline]] void DestroyInGeneral(ArenaState& arena) {
+  DestroyDependants(arena);
+  DestroyLeaf(arena);
+  DoHousekeepingSometimes();
+}
+
+// Most short-lived arenas meet both of these, and end by giving back one page.
+bool IsBare(const ArenaState& arena) {
+  return arena.home.children.empty() && !HasVisitors(arena) && !HasCleanups(arena) &&
+         arena.limiter == nullptr && arena.mem_spaces.get() == 0 && !arena.report_leaks.get() &&
+         arena.current_on.load(std::memory_order_relaxed) == 0 && HasInlineName(arena.name) &&
+         phase_hook.load(std::memory_order_relaxed) == nullptr;
+}
+// The caller holds the lock of the home's slot.
+bool HasOnlyFirstPage(ArenaState& arena) {
+  return !arena.home.has_heaps && arena.home.starter_pages == 1 &&
+         FirstPage(arena).remote.load(std::memory_order_relaxed) == 0;
 }
 
 // Moves everything in `from` to `to`, in the same slot, whose thread may be freeing meanwhile.
@@ -228,73 +226,33 @@ void MergeLeaf(ArenaState& arena, ArenaState& heir) {
   ReleaseName(name);
 }
 
-void BeginEndingTop(ArenaState& arena) {
+[[gnu::always_inline]] inline void BeginEndingTop(ArenaState& arena) {
   if (&arena == &root_arena) [[unlikely]] {
     Misuse("the root, the process arena, cannot be destroyed, reset or merged");
   }
   BeginEnding(arena);
 }
 
-// The caller holds the slot's lock. Null on failure.
-Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t bytes, size_t charge) {
-  if (parent.limiter != nullptr && !ChargeLimits(parent.limiter, charge)) return nullptr;
-  Page* page = slot.chunks.Take(bytes);
-  if (page == nullptr) RefundLimits(parent.limiter, charge);
-  return page;
-}
-
 }  // namespace
-
-ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_size, size_t limit,
-                        CheckLevel checks) noexcept {
-  ThreadSlot& slot = MySlot();
-  char* long_name = nullptr;
-  if (!HasInlineName(name)) [[unlikely]] {
-    long_name = Persevere([&] { return TakeExtent(ExtentSize(name.size(), 1), 1).base; });
-    if (long_name == nullptr) return nullptr;
-  }
-  ArenaState* created = Persevere([&]() -> ArenaState* {
-    std::lock_guard guard(slot.lock);
-    const bool limited = limit != 0 || parent.limiter != nullptr;
-    const size_t page_bytes = limited ? kMinChunk : slot.forecast.page_bytes();
-    const size_t charge = FirstPageCharge(page_bytes, limit);
-    Shard* parent_shard = MyShard(parent, slot);
-    Page* page =
-        parent_shard != nullptr ? TakeFirstPage(parent, slot, page_bytes, charge) : nullptr;
-    if (page == nullptr) return nullptr;
-    char* control = reinterpret_cast<char*>(page) + StarterDataOffset(page_bytes);
-    char* text = long_name != nullptr ? long_name : control + sizeof(ArenaState);
-    std::memcpy(text, name.data(), name.size());
-    auto* arena = new (control) ArenaState(slot.id, {text, name.size()});
-    arena->parent = &parent;
-    arena->parent_shard = parent_shard;
-    arena->limiter = limit != 0 ? arena : parent.limiter;
-    arena->page_size = page_size;
-    arena->limit = limit;
-    arena->checks = checks;
-    arena->held.store(charge, std::memory_order_relaxed);
-    arena->peak.store(charge, std::memory_order_relaxed);
-    arena->charged.store(charge, std::memory_order_relaxed);
-    OpenHome(*arena, page_bytes);
-    slot.forecast.Created();
-    parent_shard->children.Push(*arena);
-    return arena;
-  });
-  if (created == nullptr) ReleaseName({long_name, name.size()});
-  DoHousekeepingSometimes();
-  return created;
-}
-
-void SetHandle(ArenaState& arena, ArenaState** handle) noexcept {
-  if (arena.handle != nullptr) Misuse("an arena has two owning handles", &arena);
-  arena.handle = handle;
-}
 
 void DestroyArena(ArenaState& arena) noexcept {
   BeginEndingTop(arena);
   ClearHandle(arena);
-  if (AnyChild(arena) != nullptr || HasCleanups(arena)) DestroyDependants(arena);
-  DestroyLeaf(arena);
+  if (!IsBare(arena)) [[unlikely]] {
+    return DestroyInGeneral(arena);
+  }
+  ThreadSlot& slot = slots[arena.home.slot];
+  if (!slot.lock.try_lock()) [[unlikely]] {
+    return DestroyInGeneral(arena);
+  }
+  if (!HasOnlyFirstPage(arena)) [[unlikely]] {
+    slot.lock.unlock();
+    return DestroyInGeneral(arena);
+  }
+  Bury(arena, slot);
+  slot.chunks.Give(FirstPage(arena), arena.home.starter_held);
+  slot.lock.unlock();
+  DoHousekeepingSometimes();
 }
 
 void ResetArena(ArenaState& arena) noexcept {
@@ -316,8 +274,7 @@ void ResetArena(ArenaState& arena) noexcept {
     arena.home.keep_address.set(keep_address);
     arena.home.slot = slot;
     arena.home.arena = &arena;
-    OpenHome(arena, page_bytes);
-    arena.held.store(charge, std::memory_order_relaxed);
+    OpenHome(arena, FirstPage(arena), page_bytes);
     arena.life = Life::kAlive;
   }
   DoHousekeepingSometimes();
