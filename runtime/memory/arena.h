@@ -203,9 +203,9 @@ inline Arena* HeirOf(const Arena* arena) {
 
 inline Arena* Arena::TryCreate(std::string_view name, Arena* parent,
                                ArenaOptions options) noexcept {
-  return internal::ArenaOf(internal::CreateArena(name, internal::StateOrRoot(parent),
-                                                 options.page_size, options.limit,
-                                                 static_cast<internal::CheckLevel>(options.checks)));
+  return internal::ArenaOf(
+      internal::CreateArena(name, internal::StateOrRoot(parent), options.page_size, options.limit,
+                            static_cast<internal::CheckLevel>(options.checks)));
 }
 
 inline Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {

@@ -196,9 +196,9 @@ TEST(Blocks, FiveGibibytesWork) {
 TEST(Blocks, ForeignMemoryHasNoOwner) {
   int on_stack = 0;
   const auto on_heap = std::make_unique<int>();
-  for (const void* address : {static_cast<const void*>(nullptr), static_cast<const void*>(&on_stack),
-                              static_cast<const void*>(on_heap.get()),
-                              reinterpret_cast<const void*>(UINTPTR_MAX)}) {
+  for (const void* address :
+       {static_cast<const void*>(nullptr), static_cast<const void*>(&on_stack),
+        static_cast<const void*>(on_heap.get()), reinterpret_cast<const void*>(UINTPTR_MAX)}) {
     EXPECT_EQ(OwnerOf(address), nullptr);
   }
   Free(nullptr);

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "runtime/memory/arena.h"
@@ -136,6 +137,33 @@ TEST(MemSpaceLayout, EveryTailThatFitsIsUsedBeforeANewPage) {
   }
   while (space.Stats().available != 0 && space.Stats().allocated == held) space.Allocate(8);
   EXPECT_EQ(space.Stats().allocated, held);
+}
+
+TEST(Layout, ABlockThatGrowsInSmallStepsSeldomMoves) {
+  for (const Checks checks : {Checks::kNone, Checks::kHardened}) {
+    const UniqueArena arena = MakeArena("growing", nullptr, {.checks = checks});
+    void* block = arena->Allocate(1);
+    size_t moved_bytes = 0;
+    constexpr size_t kFinalSize = 24 << 20;
+    for (size_t size = 4096; size <= kFinalSize; size += 4096) {
+      void* grown = Reallocate(block, size);
+      if (std::exchange(block, grown) != grown) moved_bytes += size;
+    }
+    EXPECT_LT(moved_bytes, 20 * kFinalSize);
+  }
+}
+
+TEST(Layout, ASmallLimitHoldsManySizesWhateverTheChecks) {
+  for (const Checks checks : {Checks::kNone, Checks::kHardened, Checks::kDebug}) {
+    const UniqueArena arena = MakeArena("small", nullptr, {.limit = 64 << 10, .checks = checks});
+    std::vector<void*> blocks;
+    for (size_t size = 8; size <= 512; size += 8) {
+      ASSERT_NE(blocks.emplace_back(arena->TryAllocate(size)), nullptr) << size;
+    }
+    for (void* block : blocks) Free(block);
+    EXPECT_NE(arena->TryAllocate(40 << 10), nullptr);
+    EXPECT_LE(arena->Stats().peak, 64U << 10);
+  }
 }
 
 }  // namespace

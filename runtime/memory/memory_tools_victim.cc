@@ -33,7 +33,8 @@ int main(int argc, char** argv) {
   coppice::UniqueArena arena = coppice::MakeArena("victim");
   coppice::MemSpace space(arena.get());
   const auto allocate = [&] {
-    void* block = argv[1] == std::string_view("arena") ? arena->Allocate(size) : space.Allocate(size);
+    void* block =
+        argv[1] == std::string_view("arena") ? arena->Allocate(size) : space.Allocate(size);
     return static_cast<char*>(std::memset(block, 1, size));
   };
   char* block = allocate();

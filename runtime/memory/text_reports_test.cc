@@ -51,7 +51,8 @@ TEST(TextReport, IndentsChildrenAndKeepsNamesOnOneLine) {
   const UniqueArena top = MakeArena("top");
   Arena::Create("100%s\nnew", Arena::Create("child", top.get()));
   EXPECT_THAT(TextReport(top.get()), HasSubstr("\n  Memory space statistics for 'child'\n"));
-  EXPECT_THAT(TextReport(top.get()), HasSubstr("\n    Memory space statistics for '100%s\\x0anew'"));
+  EXPECT_THAT(TextReport(top.get()),
+              HasSubstr("\n    Memory space statistics for '100%s\\x0anew'"));
 }
 
 TEST(TextReport, OfAMemSpaceHasThreeRows) {
@@ -113,12 +114,12 @@ TEST_P(PhaseLogTest, CountsWhatWasFreedMergedAndDestroyed) {
   space.Allocate(11 << 20);
   log.End();
 
-  EXPECT_THAT(PhaseReport(log),
-              ::testing::StartsWith(
-                  "work  ::  [Total 256.000 KB]  [Freeable 250.000 KB]  "
-                  "[Freeable Leaked 62.500 KB] (25%)\n"
-                  "small  ::  [Total 1016 B]  [Freeable 0 B]  [Freeable Leaked 0 B]\n"
-                  "big  ::  [Total 11.000 MB]  [Freeable 0 B]  [Freeable Leaked 0 B]\n"));
+  EXPECT_THAT(
+      PhaseReport(log),
+      ::testing::StartsWith("work  ::  [Total 256.000 KB]  [Freeable 250.000 KB]  "
+                            "[Freeable Leaked 62.500 KB] (25%)\n"
+                            "small  ::  [Total 1016 B]  [Freeable 0 B]  [Freeable Leaked 0 B]\n"
+                            "big  ::  [Total 11.000 MB]  [Freeable 0 B]  [Freeable Leaked 0 B]\n"));
   EXPECT_THAT(PhaseReport(log), MatchesRegex(".*\n\\[Pool Consumption = 12\\.[0-9]{3} MB\\]\n"));
 }
 

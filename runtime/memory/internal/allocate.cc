@@ -28,8 +28,20 @@ static_assert(RoundUp(StarterDataOffset(kUnit), kMaxClassAlignment) + kClassSize
 struct Request {
   size_t size;
   size_t alignment;
+  size_t room = 0;      // How far a large block should be able to grow where it is.
   bool zeroed = false;  // Set if the block turns out to be all zeros.
 };
+
+// Room to grow is a luxury: the request goes without it rather than drop caches or fail.
+template <typename Work>
+auto WithRoomIfFree(Request& request, Work work) {
+  if (request.room != 0) [[unlikely]] {
+    if (const auto result = work()) return result;
+    request.room = 0;
+    this_thread.refused_by = nullptr;
+  }
+  return work();
+}
 
 void* FromStarterPages(Shard& shard, size_t size_class, size_t alignment, bool may_grow) {
   const size_t size = kClassSizes[size_class];
@@ -81,7 +93,11 @@ void* AllocateUnchecked(Shard& shard, Request& request) {
   }
   if (request.size + request.alignment <= LargeHeap::kMaxSize) {
     auto* heap = Heap::In<LargeHeap>(shard, kLargeHeap);
-    return heap ? heap->Allocate(request.size, request.alignment, request.zeroed) : nullptr;
+    if (heap == nullptr) return nullptr;
+    return WithRoomIfFree(request, [&] {
+      const size_t room = std::min(request.room, LargeHeap::kMaxSize - request.size);
+      return heap->Allocate(request.size, room, request.alignment, request.zeroed);
+    });
   }
   auto* heap = Heap::In<WholeHeap>(shard, kWholeHeap);
   if (heap == nullptr) return nullptr;
@@ -110,9 +126,12 @@ void* AllocateChecked(ArenaState& arena, Request& request) {
     auto* heap = Heap::In<CheckedHeap>(shard, debug ? kDebugHeap : kHardenedHeap);
     if (heap == nullptr) return nullptr;
     if (!debug && !sanitizer::watching) shard.guarded = heap;
-    const auto reserved = heap->Reserve(request.size, request.alignment, request.zeroed);
-    index = reserved.index;
-    return reserved.page;
+    return WithRoomIfFree(request, [&] {
+      const auto reserved =
+          heap->Reserve(request.size, request.room, request.alignment, request.zeroed);
+      index = reserved.index;
+      return reserved.page;
+    });
   });
   if (page == nullptr) return nullptr;
   page->Arm(index, request.size, request.zeroed);
@@ -155,6 +174,11 @@ void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept
     }
   }
   Request request{size, alignment};
+  return Allocate(arena, request);
+}
+
+void* AllocateWithRoom(ArenaState& arena, size_t size) noexcept {
+  Request request{size, 1, std::min(size / 2, Headroom(arena) / 8)};
   return Allocate(arena, request);
 }
 

@@ -20,6 +20,15 @@ struct Cleanup {
   uint64_t stamp;  // Orders the cleanups of merged arenas.
 };
 
+class BumpSpace;
+
+// A MemSpace's place in its owner's list.
+struct MemSpaceLink {
+  BumpSpace* space;
+  MemSpaceLink* prev = nullptr;
+  MemSpaceLink* next = nullptr;
+};
+
 // Numbered as the public Checks.
 enum class CheckLevel : uint8_t { kInherit, kNone, kHardened, kDebug };
 // The values are unlikely ones, so that the use of a destroyed arena is usually noticed.
@@ -54,7 +63,7 @@ struct ArenaState {
   Relaxed<bool> has_merged_cleanups;
   Relaxed<bool> report_leaks;
   std::atomic<SlotId> current_on{0};  // The slot that has made it current, or kManySlots.
-  Relaxed<uint32_t> mem_spaces;       // Written under the memspace registry's lock.
+  List<MemSpaceLink> mem_spaces;      // Changed under the memspace registry's lock.
 
   ArenaState* prev = nullptr;
   ArenaState* next = nullptr;

@@ -15,6 +15,8 @@ namespace coppice::internal {
 
 void* AllocateSlow(ArenaState& arena, size_t size) noexcept;
 void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept;
+// For a large block that keeps growing: leaves room after it, so that it seldom has to move.
+void* AllocateWithRoom(ArenaState& arena, size_t size) noexcept;
 // Leaves memory untouched if it comes fresh from the OS.
 void* AllocateZeroed(ArenaState& arena, size_t size) noexcept;
 // Up to kMaxRecord bytes of the runtime's own, 16-aligned, which do not count as in use.

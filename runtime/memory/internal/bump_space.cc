@@ -17,23 +17,19 @@ constinit SpinLock registry_lock;
 constinit List<BumpSpace> registry;
 constinit size_t ever_of_the_destroyed = 0;
 
-void CountSpaces(ArenaState* arena, int change) {
-  if (arena != nullptr) arena->mem_spaces.set(arena->mem_spaces.get() + change);
-}
-
 }  // namespace
 
 BumpSpace::BumpSpace(ArenaState& owner) : owner_(&owner) {
   std::lock_guard guard(registry_lock);
   registry.Push(*this);
-  CountSpaces(owner_, 1);
+  owner.mem_spaces.Push(link_);
 }
 
 BumpSpace::~BumpSpace() {
   {
     std::lock_guard guard(registry_lock);
     registry.Remove(*this);
-    CountSpaces(owner_, -1);
+    if (owner_ != nullptr) owner_->mem_spaces.Remove(link_);
     ever_of_the_destroyed += Ever();
   }
   while (pages_ != nullptr) FreeMemSpacePage(*std::exchange(pages_, pages_->next_pending));
@@ -146,14 +142,10 @@ void BumpSpace::Clear() {
 
 void BumpSpace::Rehome(ArenaState& arena, ArenaState* heir) {
   std::lock_guard guard(registry_lock);
-  uint32_t left = arena.mem_spaces.get();
-  for (BumpSpace* space = registry.first(); left != 0; space = space->next) {
-    if (space->owner_ != &arena) continue;
-    --left;
-    if (heir == nullptr || heir == &arena) space->Clear();  // The arena releases the pages.
-    space->owner_ = heir;
-    CountSpaces(&arena, -1);
-    CountSpaces(heir, 1);
+  for (MemSpaceLink& link : std::exchange(arena.mem_spaces, {})) {
+    if (heir == nullptr || heir == &arena) link.space->Clear();  // The arena releases the pages.
+    link.space->owner_ = heir;
+    if (heir != nullptr) heir->mem_spaces.Push(link);
   }
 }
 

@@ -79,6 +79,7 @@ class BumpSpace {
   Relaxed<size_t> ever_less_cursor_;
 
   ArenaState* owner_;
+  MemSpaceLink link_{this};
   Page* pages_ = nullptr;  // Linked by next_pending, which such pages never need.
   size_t held_ = 0;
   size_t peak_ = 0;

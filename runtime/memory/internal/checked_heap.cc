@@ -17,6 +17,7 @@ namespace {
 // The newest freed extent always stays; older ones while they fit in this.
 constexpr size_t kQuarantineBytes = 8 * kMiB;
 constexpr uint32_t kRefillBatch = 32;
+constexpr size_t kPagesInHeadroom = 2 * kCheckedClasses;
 
 CheckedPage& Checked(Page& page) { return static_cast<CheckedPage&>(page); }
 CheckedPage& PageOfBlock(const char* block) { return *TagOf(block).pointer<CheckedPage>(); }
@@ -62,9 +63,13 @@ bool QueueFreeBlocks(CheckedPage& page, BlockQueue& queue) {
 
 }  // namespace
 
-CheckedHeap::Reservation CheckedHeap::Reserve(size_t size, size_t alignment, bool& zeroed) {
+CheckedHeap::Reservation CheckedHeap::Reserve(size_t size, size_t room, size_t alignment,
+                                              bool& zeroed) {
   const size_t size_class = ClassFor(size, alignment);
-  if (size_class == kCheckedClasses) return {AddSingle(size, alignment, zeroed), 0};
+  if (size_class == kCheckedClasses) {
+    const size_t bytes = ExtentSize(size + room + CheckedPadding(), alignment);
+    return {AddSingle(size, bytes, alignment, zeroed), 0};
+  }
   BlockQueue* queue = QueueFor(size_class);
   if (queue == nullptr) return {};
   if (queue->ready_count == 0 && !Refill(size_class, *queue)) return {};
@@ -90,7 +95,9 @@ BlockQueue* CheckedHeap::QueueFor(size_t size_class) {
 
 bool CheckedHeap::Refill(size_t size_class, BlockQueue& queue) {
   List<Page>& partial = classes_[size_class].partial;
-  if (partial.empty()) Drain(slot());
+  // Always: a block that another thread has freed can be reused before that free is collected,
+  // and a page's count of such frees must not overflow.
+  Drain(slot());
   while (partial.empty() && !has_spare() && AdoptOrphan()) {
   }
   Activate();
@@ -98,7 +105,7 @@ bool CheckedHeap::Refill(size_t size_class, BlockQueue& queue) {
   while (queue.ready_count == 0) {
     Page* page = partial.empty() ? AddClassPage(size_class) : partial.Pop();
     if (page == nullptr) break;
-    Checked(*page).queue.set(&queue);
+    Checked(*page).SetQueue(&queue);
     page->full = !QueueFreeBlocks(Checked(*page), queue);
     (page->full ? full_ : searched).Push(*page);
   }
@@ -113,20 +120,33 @@ void CheckedHeap::Label(CheckedPage& page, Span span) {
 }
 
 CheckedPage* CheckedHeap::AddClassPage(size_t size_class) {
-  const Span span{TakeUnit(), kUnit};
+  // Near a limit a page is short: it uses, and is charged for, only the start of its unit.
+  const size_t block_size = kCheckedSizes[size_class];
+  const size_t blocks = std::max<size_t>(Headroom(arena()) / kPagesInHeadroom / block_size, 2);
+  Span span{nullptr, blocks < kUnit / block_size ? blocks * block_size : kUnit};
+  if (span.bytes == kUnit) {
+    span.base = TakeUnit();
+  } else {
+    Grow(span.bytes, [&] { return (span.base = TakeSpan(kUnit).base) != nullptr; });
+  }
   if (span.base == nullptr) return nullptr;
-  CheckedPage* page = CheckedPage::Create(span, kCheckedSizes[size_class], level());
+  CheckedPage* page = CheckedPage::Create(span, block_size, level());
   if (page == nullptr) {
-    PutUnit(span.base);
+    ReleaseUnit(span);
     return nullptr;
   }
   page->size_class = static_cast<uint8_t>(size_class);
-  Label(*page, span);
+  Label(*page, {span.base, kUnit});
   return page;
 }
 
-CheckedPage* CheckedHeap::AddSingle(size_t size, size_t alignment, bool& zeroed) {
-  const size_t bytes = ExtentSize(size + CheckedPadding(), alignment);
+void CheckedHeap::ReleaseUnit(Span charged) {
+  if (charged.bytes == kUnit) return PutUnit(charged.base);
+  GiveSpan(charged.base, kUnit);
+  Shrink(charged.bytes);
+}
+
+CheckedPage* CheckedHeap::AddSingle(size_t size, size_t bytes, size_t alignment, bool& zeroed) {
   Span span;
   CheckedPage* page = nullptr;
   const bool grown = Grow(bytes, [&] {
@@ -209,9 +229,10 @@ void CheckedHeap::Release(Page& page, size_t count) {
 
 void CheckedHeap::RemoveEmpty(Page& page) {
   classes_[page.size_class].partial.Remove(page);
-  char* base = page.base;
+  const size_t used = Checked(page).blocks * Checked(page).block_size;
+  const Span charged{page.base, used + Checked(page).block_size <= kUnit ? used : kUnit};
   Checked(page).Destroy();
-  PutUnit(base);
+  ReleaseUnit(charged);
 }
 
 void CheckedHeap::Quarantine(CheckedPage& page) {
@@ -272,7 +293,7 @@ void CheckedHeap::TakePagesOf(Heap& other_heap) {
   const auto take = [this](List<Page>& from, List<Page>& to) {
     while (Page* page = from.Pop()) {
       Claim(*page);
-      if (!Checked(*page).single()) Checked(*page).queue.set(classes_[page->size_class].queue);
+      if (!Checked(*page).single()) Checked(*page).SetQueue(classes_[page->size_class].queue);
       to.Push(*page);
     }
   };

@@ -47,22 +47,25 @@ struct BlockQueue {
   };
   static constexpr uint32_t kMaxDelay = 32;
   static constexpr uint32_t kMaxShare = 64;
-  static constexpr uint32_t kSettleEvery = 64;
+  static constexpr uint32_t kSettleEvery = 128;
+  static_assert(kSettleEvery % kMaxDelay == 0, "the budget also says whose turn it is");
 
   // A block becomes ready after so many later frees. Returns whether the queue is to be settled.
   bool Push(Entry entry) {
-    std::swap(entry, waiting[++frees & delay_mask]);
-    ready[ready_count] = entry;
-    ready_count += entry.block != nullptr ? 1 : 0;
-    return --budget == 0;
+    const uint32_t left = --budget;
+    Entry& turn = waiting[left & delay_mask];
+    const Entry due = std::exchange(turn, entry);
+    if (due.block != nullptr) [[likely]] {
+      ready[ready_count++] = due;
+    }
+    return left == 0;
   }
 
   CheckedHeap* heap;
   uint32_t ready_count = 0;
-  uint32_t frees = 0;
   uint32_t delay_mask;
-  uint32_t share;  // How many stay ready when it is settled.
-  uint32_t budget = 1;
+  uint32_t share;       // How many stay ready when it is settled.
+  uint32_t budget = 1;  // Frees left until it is settled.
   Relaxed<size_t> handed_out;
   std::array<Entry, kMaxDelay> waiting{};
   std::array<Entry, kMaxShare + kSettleEvery> ready;  // The newest goes first: it is still cached.
@@ -79,7 +82,8 @@ class CheckedHeap final : public PagedHeap {
   // The hardened fast path. Only the slot's thread may call, without the lock, and not while a
   // sanitizer watches. Null if nothing is ready.
   void* TakeReady(size_t size);
-  Reservation Reserve(size_t size, size_t alignment, bool& zeroed);
+  // A block with an extent of its own can later grow by `room`.
+  Reservation Reserve(size_t size, size_t room, size_t alignment, bool& zeroed);
 
   // These need no lock.
   static void Free(CheckedPage& page, void* block);
@@ -112,7 +116,8 @@ class CheckedHeap final : public PagedHeap {
   BlockQueue* QueueFor(size_t size_class);
   bool Refill(size_t size_class, BlockQueue& queue);
   CheckedPage* AddClassPage(size_t size_class);
-  CheckedPage* AddSingle(size_t size, size_t alignment, bool& zeroed);
+  void ReleaseUnit(Span charged);
+  CheckedPage* AddSingle(size_t size, size_t bytes, size_t alignment, bool& zeroed);
   void Label(CheckedPage& page, Span span);
   void Release(Page& page, size_t count);
   void RemoveEmpty(Page& page);
@@ -145,19 +150,23 @@ inline void* CheckedHeap::TakeReady(size_t size) {
 [[gnu::always_inline]] inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
   auto* block = static_cast<char*>(pointer);
   BlockQueue* queue = page.queue.get();
-  const size_t index = page.IndexOf(block);
+  const uint64_t reciprocal = page.reciprocal;
+  const uint64_t scaled = Address(block) % kUnit * reciprocal;
+  const size_t index = scaled >> 32;
+  const bool starts_a_block = static_cast<uint32_t>(scaled) < reciprocal && index < page.blocks;
   // Anything out of the ordinary, mistakes included, is for FreeWithCare.
-  if (queue == nullptr || !page.plain || page.slot.get() != this_slot || page.seal != page.Seal() ||
-      index >= page.blocks || block != page.BlockAt(index)) [[unlikely]] {
+  if (page.fast_key.get() != page.FastKey(AlignDown(block, kUnit), this_slot) || !starts_a_block ||
+      queue == nullptr) [[unlikely]] {
     return FreeWithCare(page, block);
   }
   BlockState& state = page.states()[index];
-  const auto [status, size] = state.get();
-  if (status != Status::kLive || size >= page.block_size ||
-      static_cast<uint8_t>(block[size]) != CanaryFor(block)) [[unlikely]] {
+  const BlockState::Seen seen = state.See();
+  const size_t size = seen.SizeIf(Status::kLive);
+  if (size >= page.block_size || static_cast<uint8_t>(block[size]) != CanaryFor(block))
+      [[unlikely]] {
     return FreeWithCare(page, block);
   }
-  state.set({Status::kQueued, size});
+  state.Change(seen, Status::kLive, Status::kQueued);
   if (queue->Push({block, &state})) [[unlikely]] {
     Settle(*queue);
   }

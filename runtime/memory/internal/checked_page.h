@@ -11,6 +11,7 @@
 
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -55,6 +56,24 @@ class BlockState {
   }
   void set_status(Status status) { set({status, get().size}); }
 
+  // For the fast path: the same in fewer steps.
+  struct Seen {
+    // A size that no block has if the status is another.
+    size_t SizeIf(Status status) const {
+      return std::rotr<uint32_t>(bits ^ static_cast<uint32_t>(status), 2);
+    }
+    uint16_t masked;
+    uint16_t bits;
+  };
+  Seen See() const {
+    const uint16_t masked = masked_.load(std::memory_order_acquire);
+    return {masked, static_cast<uint16_t>(masked ^ Mask())};
+  }
+  void Change(Seen seen, Status from, Status to) {
+    const auto difference = static_cast<uint16_t>(from) ^ static_cast<uint16_t>(to);
+    masked_.store(static_cast<uint16_t>(seen.masked ^ difference), std::memory_order_release);
+  }
+
  private:
   uint16_t Mask() const { return static_cast<uint16_t>(check_secret ^ Address(this)); }
   uint16_t Encode(Value value) const {
@@ -86,6 +105,14 @@ struct CheckedPage : Page {
   BlockState* states() { return reinterpret_cast<BlockState*>(this + 1); }
   char* BlockAt(size_t index) const { return base + index * block_size; }
   uint64_t Seal() const { return check_secret ^ Address(base) ^ block_size; }
+  uint64_t FastKey(const char* unit, SlotId thread) const {
+    return check_secret ^ Address(unit) ^ block_size ^ uint64_t { thread } << 48;
+  }
+  // Needs the lock, and follows any change of slot.
+  void SetQueue(BlockQueue* to) {
+    queue.set(to);
+    fast_key.set(plain ? FastKey(base, slot.get()) : 0);
+  }
   size_t SizeAt(size_t index) { return single() ? single_size : states()[index].get().size; }
   bool IsLive(size_t index) { return states()[index].get().status == Status::kLive; }
   size_t IndexOf(const void* address) const {
@@ -111,6 +138,8 @@ struct CheckedPage : Page {
   bool plain;  // Neither debug nor watched by a sanitizer.
   // Where its thread queues freed blocks, if anywhere. A merge may change it under that thread.
   Relaxed<BlockQueue*> queue;
+  // One comparison tells Free that the page is plain, undamaged and the calling thread's.
+  Relaxed<uint64_t> fast_key;
   Record* records;  // Null unless debug.
 
  private:

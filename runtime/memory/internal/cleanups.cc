@@ -4,6 +4,7 @@
 #include <array>
 #include <utility>
 
+#include "runtime/memory/internal/os.h"
 #include "runtime/memory/internal/shards.h"
 #include "runtime/memory/internal/thread_slot.h"
 
@@ -50,8 +51,10 @@ Cleanup* SortNewestFirst(Cleanup* list) {
 
 void AddCleanup(ArenaState& named, Cleanup& cleanup) noexcept {
   ArenaState& arena = LiveHeirOf(named);
-  // A logical clock: it orders one thread's cleanups and one arena's, with nothing shared by all.
-  cleanup.stamp = std::max(this_thread.cleanup_stamp, arena.latest_stamp.get()) + 1;
+  // Counting orders one thread's cleanups and one arena's. The clock orders the rest, with no
+  // counter for threads to fight over.
+  const uint64_t now = IsSingleThreaded() ? 0 : os::Now().count();
+  cleanup.stamp = std::max({now, this_thread.cleanup_stamp + 1, arena.latest_stamp.get() + 1});
   this_thread.cleanup_stamp = cleanup.stamp;
   arena.latest_stamp.set(cleanup.stamp);
   Push(arena, cleanup, cleanup);

@@ -43,7 +43,8 @@ namespace {
   arena->parent = &parent;
   arena->parent_shard = &parent_shard;
   arena->limiter = limit != 0 ? arena : parent.limiter;
-  arena->page_size = page_size != 0 ? RoundUp(std::min(page_size, kMaxRequest), 8) : parent.page_size;
+  arena->page_size =
+      page_size != 0 ? RoundUp(std::min(page_size, kMaxRequest), 8) : parent.page_size;
   arena->limit = limit;
   arena->checks = checks != CheckLevel::kInherit ? checks : parent.checks;
   const size_t charge = FirstPageCharge(page_bytes, limit);

@@ -1,7 +1,10 @@
 #include "runtime/memory/internal/current_arena.h"
 
 #include <mutex>
+#include <new>
+#include <utility>
 
+#include "runtime/memory/internal/guarded_pool.h"
 #include "runtime/memory/internal/shards.h"
 
 namespace coppice::internal {
@@ -17,11 +20,25 @@ void NoteCurrentOn(ArenaState& arena, SlotId slot) {
   }
 }
 
+void SetSharedCurrent(ThreadSlot& slot, ArenaState& arena) {
+  SavedArena*& current = this_thread.current;
+  if (current != nullptr) {
+    slot.scopes.Remove(*current);
+    GiveGuarded(std::exchange(current, nullptr), sizeof(SavedArena));
+  }
+  if (&arena == &root_arena) return;
+  void* memory = TakeGuarded(sizeof(SavedArena));
+  if (memory == nullptr) Misuse("no memory is left to make an arena current", &arena);
+  current =
+      new (memory) SavedArena{.prev = nullptr, .next = nullptr, .arena = &arena, .slot = slot.id};
+  slot.scopes.Push(*current);
+}
+
 // The caller holds the slot's lock.
 void SetCurrent(ThreadSlot& slot, ArenaState& arena) {
   NoteCurrentOn(arena, slot.id);
   if (slot.id == kSharedSlot) {
-    this_thread.current = &arena;
+    SetSharedCurrent(slot, arena);
   } else {
     slot.current.set(&arena);
   }
@@ -67,7 +84,6 @@ void LeaveScope(SavedArena& saved) {
 }
 
 void ForgetCurrent(ArenaState& arena) {
-  if (this_thread.current == &arena) this_thread.current = nullptr;
   const SlotId where = arena.current_on.load(std::memory_order_relaxed);
   if (where != kManySlots) return ForgetOn(slots[where], arena);
   for (ThreadSlot& slot : UsedSlots()) ForgetOn(slot, arena);

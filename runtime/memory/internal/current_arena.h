@@ -12,7 +12,8 @@ namespace coppice::internal {
 
 inline ArenaState& CurrentArenaState() {
   const SlotId slot = this_slot;
-  ArenaState* arena = slot != kNoSlot ? slots[slot].current.get() : this_thread.current;
+  if (slot == kNoSlot) return this_thread.current ? *this_thread.current->arena : root_arena;
+  ArenaState* arena = slots[slot].current.get();
   return arena != nullptr ? *arena : root_arena;
 }
 

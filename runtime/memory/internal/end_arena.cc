@@ -1,7 +1,5 @@
 // Ends arenas: destroy, reset and merge.
 
-#include "runtime/memory/internal/tree.h"
-
 #include <mutex>
 #include <new>
 #include <utility>
@@ -16,6 +14,7 @@
 #include "runtime/memory/internal/message.h"
 #include "runtime/memory/internal/shards.h"
 #include "runtime/memory/internal/starter_pages.h"
+#include "runtime/memory/internal/tree.h"
 
 namespace coppice::internal {
 
@@ -87,7 +86,7 @@ void Announce(ArenaState& arena, ArenaState* heir) {
 
 void Disown(ArenaState& arena, ArenaState* heir) {
   Announce(arena, heir);
-  if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, heir);
+  if (!arena.mem_spaces.empty()) BumpSpace::Rehome(arena, heir);
   if (arena.current_on.load(std::memory_order_relaxed) != 0) ForgetCurrent(arena);
 }
 
@@ -152,7 +151,7 @@ void DestroyDependants(ArenaState& arena) {
 // Most short-lived arenas meet both of these, and end by giving back one page.
 bool IsBare(const ArenaState& arena) {
   return arena.home.children.empty() && !HasVisitors(arena) && !HasCleanups(arena) &&
-         arena.limiter == nullptr && arena.mem_spaces.get() == 0 && !arena.report_leaks.get() &&
+         arena.limiter == nullptr && arena.mem_spaces.empty() && !arena.report_leaks.get() &&
          arena.current_on.load(std::memory_order_relaxed) == 0 && HasInlineName(arena.name) &&
          phase_hook.load(std::memory_order_relaxed) == nullptr;
 }
@@ -203,12 +202,12 @@ bool MergeShard(Shard& shard, ArenaState& heir) {
 
 void MergeLeaf(ArenaState& arena, ArenaState& heir) {
   Disown(arena, &heir);
-  MoveCleanups(arena, heir);
   if (arena.home.keep_address.get()) heir.home.keep_address.set(true);  // It forwards there.
   if (arena.has_adopted.get()) heir.has_adopted.set(true);
   {
     ThreadSlot& slot = slots[arena.home.slot];
     std::lock_guard guard(slot.lock);
+    MoveCleanups(arena, heir);  // Under the lock, or the child of a fork might run them twice.
     arena.parent_shard->children.Remove(arena);
     ReleaseShardTables(arena, slot);
   }
@@ -259,7 +258,7 @@ void ResetArena(ArenaState& arena) noexcept {
   BeginEndingTop(arena);
   DestroyDependants(arena);
   Announce(arena, nullptr);
-  if (arena.mem_spaces.get() != 0) BumpSpace::Rehome(arena, &arena);
+  if (!arena.mem_spaces.empty()) BumpSpace::Rehome(arena, &arena);
   if (HasVisitors(arena)) ReleaseVisitors(arena);
   {
     const SlotId slot = arena.home.slot;

@@ -112,8 +112,9 @@ void* ReallocateBlock(void* block, size_t size) noexcept {
   const size_t usable = BlockSize(block);
   // Nobody adopts this thread's pages, and the arena may not merge during a Reallocate.
   ArenaState& arena = page.slot.get() == this_slot ? *OwnerOf(page) : *BlockOwner(block);
+  const bool creeps = usable >= kUnit && size > usable && size - usable < usable / 4;
   void* moved = AllocateFast(arena, size);
-  if (moved == nullptr) moved = AllocateSlow(arena, size);
+  if (moved == nullptr) moved = creeps ? AllocateWithRoom(arena, size) : AllocateSlow(arena, size);
   if (moved == nullptr) {
     // Shrinking need not fail.
     return size <= usable && (size % 16 != 0 || Address(block) % 16 == 0) ? block : nullptr;

@@ -69,9 +69,9 @@ void LargeHeap::JoinNext(Region& region) {
   SetSize(region, region.size + after->size, after->last);
 }
 
-void* LargeHeap::Allocate(size_t size, size_t alignment, bool& zeroed) {
+void* LargeHeap::Allocate(size_t size, size_t room, size_t alignment, bool& zeroed) {
   const size_t needed = std::max(RoundUp(size, kHeader) + kHeader, kMinRegion);
-  Region* region = FindOrGrow(needed + (alignment > kHeader ? alignment + kMinRegion : 0));
+  Region* region = FindOrGrow(needed + room + (alignment > kHeader ? alignment + kMinRegion : 0));
   if (region == nullptr) return nullptr;
   index_.Remove(*region);
   if (region == spare_) spare_ = nullptr;

@@ -20,7 +20,8 @@ class LargeHeap final : public Heap {
   static constexpr size_t kMaxSize = kMaxPooled;
 
   // Null on failure. Sets `zeroed` if the block is known to be all zeros.
-  void* Allocate(size_t size, size_t alignment, bool& zeroed);
+  // At least `room` bytes after it are free.
+  void* Allocate(size_t size, size_t room, size_t alignment, bool& zeroed);
   void Free(void* block);
   // Resizes a block where it is, if its neighbour allows.
   bool Resize(void* block, size_t size);

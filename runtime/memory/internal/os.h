@@ -26,7 +26,9 @@ bool Move(void* base, size_t bytes, size_t new_bytes, void* target);
 bool Purge(void* base, size_t bytes);
 void AdviseHugePages(void* base, size_t bytes, bool wanted);
 
-// A monotonic clock that is cheap to read and good to a few milliseconds.
+// A monotonic clock that all threads agree on.
+std::chrono::nanoseconds Now();
+// One that is cheaper to read and good to a few milliseconds.
 std::chrono::milliseconds CoarseNow();
 // Not a cancellation point.
 void Sleep(std::chrono::nanoseconds time);

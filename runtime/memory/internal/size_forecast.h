@@ -34,7 +34,8 @@ class SizeForecast {
     if (++destroyed_ == kSample) [[unlikely]] {
       // A quarter more covers the page's map and the padding of small blocks.
       const size_t wanted = sizeof(ArenaState) + most_ + most_ / 4;
-      order_ = static_cast<uint8_t>(ChunkOrder(std::bit_ceil(std::clamp(wanted, kMinChunk, kUnit))));
+      order_ =
+          static_cast<uint8_t>(ChunkOrder(std::bit_ceil(std::clamp(wanted, kMinChunk, kUnit))));
       most_ = destroyed_ = 0;
     }
   }

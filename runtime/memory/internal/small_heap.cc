@@ -14,6 +14,8 @@ constexpr uint16_t kNoBlock = 0xffff;
 
 // A bin's budget starts low, so that even a light load reaches the housekeeping.
 constexpr size_t kFirstBudget = 4;
+// So many pages of a class may stay pinned by an idle thread.
+constexpr size_t kFewPages = 2;
 
 struct ClassLimits {
   uint16_t blocks;  // In a page.
@@ -78,7 +80,7 @@ Page* SmallHeap::FindPage(size_t size_class, bool may_grow) {
   page.first_free = kNoBlock;
   page.used = page.carved = 0;
   Label(page);
-  ++pages_;
+  ++page_counts_[size_class];
   return &page;
 }
 
@@ -90,11 +92,21 @@ void SmallHeap::Settle(Bin& bin) {
   const auto size_class = static_cast<size_t>(&bin - bins_.data());
   Stock& stock = stocks_[size_class];
   const size_t share = kLimits[size_class].share;
-  const size_t kept = std::max<size_t>(share, stock.listed);  // A refill may have brought more.
-  const size_t budget = std::clamp<size_t>(2 * stock.granted, kFirstBudget, share);
+  // Each block in a bin may pin a page, and no other thread can take it out. So while the thread
+  // only frees, as one does that is about to fall idle, the bin keeps nothing and is settled ever
+  // more often as the class empties.
+  const bool letting_go =
+      page_counts_[size_class] > kFewPages && bin.taken.get() < (stock.granted + 3U) / 4;
+  // Otherwise it keeps its share, or all that a refill brought.
+  const size_t kept = letting_go ? 0 : std::max<size_t>(share, stock.listed);
   if (const size_t listed = Recount(size_class); listed > kept) {
     ReturnListed(bin, listed - kept);
     stock.listed = static_cast<uint16_t>(kept);
+  }
+  size_t budget = std::clamp<size_t>(2 * stock.granted, kFirstBudget, share);
+  if (letting_go) {
+    const size_t live = classes_[size_class].used - Cached(size_class);
+    budget = std::clamp<size_t>(live / 2, 1, budget);
   }
   stock.budget = stock.granted = static_cast<uint8_t>(budget);
   bin.budget.set(stock.budget);
@@ -143,7 +155,7 @@ void SmallHeap::Release(Page& page, size_t count) {
   page.used = static_cast<uint16_t>(page.used - count);
   if (page.used == 0) {
     (page.full ? full_ : size_class.partial).Remove(page);
-    --pages_;
+    --page_counts_[page.size_class];
     PutUnit(page.base);
     Activate();
   } else if (page.full) {
@@ -192,8 +204,8 @@ void SmallHeap::TakePagesOf(Heap& other_heap) {
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
     take(other.classes_[c].partial, classes_[c].partial);
     classes_[c].used += std::exchange(other.classes_[c].used, 0);
+    page_counts_[c] += std::exchange(other.page_counts_[c], 0);
   }
-  pages_ += std::exchange(other.pages_, 0);
   TakeSparesOf(other);
 }
 
@@ -224,18 +236,16 @@ void SmallHeap::Measure(Usage& usage) const {
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
     usage.in_use += (classes_[c].used - Cached(c)) * kClassSizes[c];
     usage.freed += UnsettledFrees(c) * kClassSizes[c];
+    usage.small_pages += page_counts_[c];
   }
-  usage.small_pages += pages_;
 }
 
 void SmallHeap::Describe(Census& census) {
-  std::array<size_t, kClassCount> pages{};
-  for (const Page& page : full_) ++pages[page.size_class];
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
-    for (const Page& page : classes_[c].partial) ++pages[page.size_class];
     const size_t in_use = classes_[c].used - Cached(c);
-    if (in_use != 0 || pages[c] != 0) {
-      census.SmallBlocks(kClassSizes[c], in_use, pages[c] * kLimits[c].blocks, pages[c]);
+    const size_t pages = page_counts_[c];
+    if (in_use != 0 || pages != 0) {
+      census.SmallBlocks(kClassSizes[c], in_use, pages * kLimits[c].blocks, pages);
     }
   }
 }

@@ -65,8 +65,8 @@ class SmallHeap final : public PagedHeap {
   std::array<Bin, kClassCount> bins_{};
   std::array<Class, kClassCount> classes_{};
   std::array<Stock, kClassCount> stocks_{};
+  std::array<uint32_t, kClassCount> page_counts_{};
   List<Page> full_;
-  size_t pages_ = 0;
 };
 
 }  // namespace coppice::internal

@@ -1,5 +1,5 @@
-// The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs at
-// most one atomic operation, and can be released in the child of a fork.
+// The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs
+// at most one atomic operation, and can be released in the child of a fork.
 //
 // Lock order: slot registry, memspace registry, thread slots by id, chunk pool, stack depot,
 // guarded pool, span pool.

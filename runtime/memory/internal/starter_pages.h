@@ -48,8 +48,8 @@ inline uint8_t* MapAt(const Page& page, const void* granule) {
 
 // Makes a chunk the shard's window page, with a record of `reserved` bytes, if any, already at its
 // start. The window has at most `charged` bytes.
-[[gnu::always_inline]] inline void OpenStarterPage(Shard& shard, Page& page, size_t chunk_bytes, size_t reserved,
-                            size_t charged) {
+[[gnu::always_inline]] inline void OpenStarterPage(Shard& shard, Page& page, size_t chunk_bytes,
+                                                   size_t reserved, size_t charged) {
   shard.starter_held += charged;
   ++shard.starter_pages;
   if (shard.starter_pages_taken < kBusyAfterPages) ++shard.starter_pages_taken;
@@ -68,7 +68,8 @@ inline uint8_t* MapAt(const Page& page, const void* granule) {
   shard.window_page = &page;
   shard.window.end = base + end;
   shard.window.map = BiasedMap(page);
-  if (reserved != 0) base[sizeof(Page) + begin / kGranule] = static_cast<char>(RecordCode(reserved));
+  if (reserved != 0)
+    base[sizeof(Page) + begin / kGranule] = static_cast<char>(RecordCode(reserved));
   page.slot.set(shard.slot);
   page.remote.store(0, std::memory_order_relaxed);
   shard.window.cursor.store(base + begin + reserved, std::memory_order_release);

@@ -90,7 +90,6 @@ void Vacate(ThreadSlot& slot) {
 void LeaveSlot(void* slot) {
   this_slot = kNoSlot;
   this_thread.exited = true;
-  this_thread.current = nullptr;
   std::lock_guard guard(registry_lock);
   Vacate(*static_cast<ThreadSlot*>(slot));
 }
@@ -152,7 +151,7 @@ void InitializeProcess() {
 }
 
 ThreadSlot& ClaimSlot() {
-  if (this_thread.exited) return slots[kSharedSlot];
+  if (this_thread.exited || this_thread.current != nullptr) return slots[kSharedSlot];
   InitializeProcess();
   if (this_slot != kNoSlot) return slots[this_slot];  // pthread_atfork has called malloc.
   ThreadSlot* slot = nullptr;
@@ -177,7 +176,6 @@ ThreadSlot& ClaimSlot() {
   {
     std::lock_guard guard(slot->lock);
     slot->owned.set(true);
-    slot->current.set(this_thread.current);
   }
   this_slot = slot->id;
   if (watch_exit) pthread_setspecific(exit_key, slot);

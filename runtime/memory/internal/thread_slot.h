@@ -59,7 +59,9 @@ struct ThreadState {
   uint8_t slow_calls = 0;
   size_t grown = 0;                        // Bytes taken since it last helped other slots.
   const ArenaState* refused_by = nullptr;  // The limit that last refused it.
-  ArenaState* current = nullptr;           // Used only while it has no slot of its own.
+  // Its current arena while it has no slot of its own, listed in the shared slot's `scopes`. Not
+  // stored here, because such a thread ends without notice.
+  SavedArena* current = nullptr;
   uint64_t cleanup_stamp = 0;
 };
 [[gnu::tls_model("initial-exec")]] extern constinit thread_local ThreadState this_thread;

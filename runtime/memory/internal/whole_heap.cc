@@ -31,8 +31,13 @@ void WholeHeap::Free(Page& page) {
 
 void* WholeHeap::Resize(Page& page, size_t size) {
   const Span old{page.base, page.bytes()};
-  const size_t bytes = ExtentSize(size, 1);
-  if (bytes == old.bytes) return old.base;
+  size_t bytes = ExtentSize(size, 1);
+  // A change costs per unit of the whole block, so small steps are taken together.
+  if (bytes <= old.bytes && bytes > old.bytes - old.bytes / 16) return old.base;
+  if (bytes > old.bytes) {
+    const size_t step = std::min(old.bytes / 32, Headroom(arena()) / 8);
+    bytes = std::max(bytes, ExtentSize(old.bytes + step, 1));
+  }
   if (bytes <= kMaxPooled || old.bytes <= kMaxPooled) return nullptr;
   pages_.Remove(page);  // Its descriptor goes with its addresses.
   char* base = nullptr;

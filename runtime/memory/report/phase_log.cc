@@ -1,5 +1,7 @@
 #include "runtime/memory/report/phase_log.h"
 
+#include <pthread.h>
+
 #include <algorithm>
 #include <map>
 #include <mutex>
@@ -21,6 +23,10 @@ namespace internal {
 class PhaseMeter {
  public:
   PhaseMeter() {
+    // Registered after the runtime's own handlers, so a fork takes this lock before the others.
+    InitializeProcess();
+    [[maybe_unused]] static const int registered =
+        pthread_atfork([] { mutex.lock(); }, [] { mutex.unlock(); }, [] { mutex.unlock(); });
     std::lock_guard guard(mutex);
     phase_hook.store(OnArenaEnd, std::memory_order_relaxed);
     const FullSnapshot before = TakeFullSnapshot(root_arena);

@@ -2,9 +2,11 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <chrono>
 #include <cstring>
 #include <functional>
+#include <random>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -183,6 +185,20 @@ TEST(Footprint, ManyLargeBlocksTakeFewMappings) {
     for (size_t i = 0; i < blocks.size(); i += 2) Free(blocks[i]);
     Trim();
     EXPECT_LT(MappingCount(), 1000);
+  }));
+}
+
+TEST(Footprint, AParkedThreadThatFreedItsBlocksLeavesALimitToOthers) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("limited", nullptr, {.limit = 8 << 20});
+    ParkedThread worker;
+    worker.Run([&] {
+      std::vector<void*> blocks;
+      for (size_t i = 0; i < 60'000; ++i) blocks.push_back(arena->Allocate(64 + i % 4 * 16));
+      std::shuffle(blocks.begin(), blocks.end(), std::mt19937(1));
+      std::for_each(blocks.begin(), blocks.end(), Free);
+    });
+    EXPECT_NE(arena->TryAllocate(7 << 20), nullptr);
   }));
 }
 

@@ -1,11 +1,13 @@
 #include <dlfcn.h>
 
 #include <atomic>
+#include <stop_token>
 #include <thread>
 #include <vector>
 
 #include "gtest/gtest.h"
 #include "runtime/memory/arena.h"
+#include "runtime/memory/report/phase_log.h"
 #include "runtime/memory/report/snapshot.h"
 #include "runtime/memory/tests/exercise.h"
 #include "runtime/memory/tests/parked_thread.h"
@@ -82,6 +84,15 @@ TEST(Dlopen, ThreadsAndForksOutliveALibraryWithItsOwnRuntime) {
     ASSERT_EQ(dlopen(path, RTLD_NOW | RTLD_NOLOAD), nullptr) << "it was not unloaded";
     EXPECT_TRUE(PassesInChild([] { EXPECT_TRUE(Exercise(Arena::Root())); }));
   }
+}
+
+TEST(Fork, WhileAPhaseIsOpenAndArenasEnd) {
+  PhaseLog log;
+  log.Begin("forking");
+  const std::jthread ender([](const std::stop_token& stop) {
+    while (!stop.stop_requested()) MakeArena("brief")->Allocate(8);
+  });
+  for (int i = 0; i < 30; ++i) EXPECT_TRUE(PassesInChild([] { MakeArena("child")->Allocate(8); }));
 }
 
 }  // namespace

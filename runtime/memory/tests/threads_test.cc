@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <pthread.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <functional>
@@ -214,6 +215,51 @@ TEST(RemoteFrees, OfVeryManyBlocksOfOnePageAreAllCollected) {
     for (void* block : blocks) Free(block);
   }).join();
   EXPECT_EQ(arena->Stats().in_use, 0);
+}
+
+TEST(RemoteFrees, OfTheSameBlocksAgainAndAgainAreAllCollected) {
+  const UniqueArena arena = MakeArena("relay");
+  ParkedThread consumer;
+  std::vector<void*> blocks(500);
+  for (int round = 0; round < 300; ++round) {
+    for (void*& block : blocks) block = arena->Allocate(8);
+    consumer.Run([&] { std::for_each(blocks.begin(), blocks.end(), Free); });
+  }
+  EXPECT_EQ(arena->Stats().in_use, 0U);
+}
+
+TEST(Merge, KeepsTheOrderOfCallbacksFromSeveralThreads) {
+  std::vector<int> order;
+  UniqueArena parent = MakeArena("parent");
+  Arena* child = Arena::Create("child", parent.get());
+  ParkedThread worker;
+  for (int i = 0; i < 12; ++i) {
+    const auto note = [&order, i] { order.push_back(i); };
+    if (i % 4 == 3) {
+      worker.Run([&] { child->OnDestroy(note); });
+    } else {
+      parent->OnDestroy(note);
+    }
+  }
+  child->MergeIntoParent();
+  parent.reset();
+  EXPECT_EQ(order, (std::vector<int>{11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0}));
+}
+
+TEST(ThreadExit, AnotherThreadEndsTheCurrentArenaOfTheLastTlsDestructor) {
+  UniqueArena arena = MakeArena("current");
+  ParkedThread stranger;
+  Arena* afterwards = nullptr;
+  LastRites rites([&] {
+    SwapCurrentArena(arena.get());
+    stranger.Run([&] { arena.reset(); });
+    afterwards = CurrentArena();
+  });
+  std::thread([&] {
+    Free(arena->Allocate(1));
+    rites.Request();
+  }).join();
+  EXPECT_EQ(afterwards, Arena::Root());
 }
 
 }  // namespace
