@@ -10,6 +10,10 @@
 #ifndef COPPICE_RUNTIME_MEMORY_ARENA_H_
 #define COPPICE_RUNTIME_MEMORY_ARENA_H_
 
+#if __cplusplus < 202002L
+#error "Coppice needs C++20: pass -std=c++20"
+#endif
+
 #include <cstddef>
 #include <cstdint>
 #include <memory>

@@ -176,7 +176,7 @@ TEST(LeakReport, GroupsByArenaAndCallSite) {
   const UniqueArena child = MakeArena("child", top.get());
   Free(top->Allocate(5));
   EXPECT_EQ(LeakReport(top.get()), "");
-  for (volatile int i = 0; i < 3; i = i + 1) MakeTheBlock(child.get(), 100);
+  for (int i = 0; i < 3; ++i) MakeTheBlock(child.get(), 100);
   MakeTheBlock(child.get(), 50'000);
   EXPECT_THAT(LeakReport(top.get()),
               ContainsRegex("^coppice: leak report: 50300 bytes are live in arena 'child'\n"

@@ -132,8 +132,8 @@ TEST(MemSpaceLayout, EveryTailThatFitsIsUsedBeforeANewPage) {
   for (const size_t tail : tails) pages.push_back(static_cast<char*>(space.Allocate(kMiB - tail)));
   space.Allocate(2 * kMiB);
   const size_t held = space.Stats().allocated;
-  for (size_t i = tails.size(); i-- > 1;) {  // Each leaves 8 bytes, which move down the classes.
-    EXPECT_EQ(space.Allocate(tails[i] - (i > 1 ? 8 : 0)), pages[i] + kMiB - tails[i]);
+  for (size_t i = tails.size(); i-- > 1;) {  // Long ones leave 8 bytes, which move to a class.
+    EXPECT_EQ(space.Allocate(tails[i] - (tails[i] > 1024 ? 8 : 0)), pages[i] + kMiB - tails[i]);
   }
   while (space.Stats().available != 0 && space.Stats().allocated == held) space.Allocate(8);
   EXPECT_EQ(space.Stats().allocated, held);

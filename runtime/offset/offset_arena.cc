@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "absl/strings/str_cat.h"
+#include "runtime/internal/tsan.h"
 #include "runtime/offset/internal/allocator.h"
 #include "runtime/offset/internal/region.h"
 
@@ -64,6 +65,7 @@ class OffsetArena::State : public View {
     const Request request = {CellsFor(size), alignment_mask, data_offset_ / kCellSize};
     const Grant grant = WithAllocator([&](auto& allocator) { return allocator.Allocate(request); });
     if (grant.outcome != Outcome::kOk) return AllocationError(grant.outcome, size);
+    internal::tsan::Acquire(this);
     return data_offset_ + grant.cell * kCellSize;
   }
 
@@ -75,6 +77,7 @@ class OffsetArena::State : public View {
     }
     const uint64_t cell = (offset - data_offset_) / kCellSize;
     const Cells block = {cell, cell + CellsFor(size)};
+    internal::tsan::Release(this);
     return WithAllocator([&](auto& allocator) { return allocator.Free(block); });
   }
 
@@ -168,18 +171,28 @@ absl::Status OffsetArena::TryFree(uint64_t offset, uint64_t size) {
       absl::StrCat("the ", size, " bytes at offset ", offset, " are not an allocated block")));
 }
 
-uint64_t OffsetArena::root() const { return ValueOf(state().region().header().root); }
+uint64_t OffsetArena::root() const {
+  uint64_t& root = state().region().header().root;
+  const uint64_t offset = ValueOf(root);
+  internal::tsan::Acquire(&root);
+  return offset;
+}
 
 absl::Status OffsetArena::SetRoot(uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  AtomicMachine::Store(state().region().header().root, SealField(offset));
+  uint64_t& root = state().region().header().root;
+  internal::tsan::Release(&root);
+  AtomicMachine::Store(root, SealField(offset));
   return absl::OkStatus();
 }
 
 absl::StatusOr<bool> OffsetArena::CompareAndSetRoot(uint64_t expected, uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  return AtomicMachine::Replace(state().region().header().root, SealField(expected),
-                                SealField(offset));
+  uint64_t& root = state().region().header().root;
+  internal::tsan::Release(&root);
+  const bool replaced = AtomicMachine::Replace(root, SealField(expected), SealField(offset));
+  internal::tsan::Acquire(&root);
+  return replaced;
 }
 
 uint64_t OffsetArena::capacity() const { return state().region().layout().capacity; }

@@ -113,7 +113,10 @@ auto InMyShard(ArenaState& arena, Work work) {
     std::lock_guard guard(slot.lock);
     if (!slot.retired.empty()) DisposeOfRetired(slot);
     Shard* shard = MyShard(arena, slot);
-    return shard != nullptr ? work(*shard) : nullptr;
+    if (shard == nullptr) return nullptr;
+    const auto made = work(*shard);
+    if (made == nullptr) CloseWindow(*shard);  // It may be all that keeps an empty page.
+    return made;
   });
   DoHousekeepingSometimes();
   return result;

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <utility>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/extent.h"
 #include "runtime/memory/internal/guarded_pool.h"
 #include "runtime/memory/internal/housekeeping.h"
@@ -107,6 +108,7 @@ bool CheckedHeap::Refill(size_t size_class, BlockQueue& queue) {
     if (page == nullptr) break;
     Checked(*page).SetQueue(&queue);
     page->full = !QueueFreeBlocks(Checked(*page), queue);
+    tsan::Acquire(&page->remote);
     (page->full ? full_ : searched).Push(*page);
   }
   while (Page* page = searched.Pop()) partial.Push(*page);

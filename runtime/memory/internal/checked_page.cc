@@ -4,6 +4,7 @@
 #include <cstring>
 #include <new>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/current_arena.h"
 #include "runtime/memory/internal/extent.h"
 #include "runtime/memory/internal/guarded_pool.h"
@@ -168,6 +169,7 @@ size_t CheckedPage::Disarm(char* block, Status next) {
   const size_t index = CheckLive(block);
   if (records != nullptr) records[index].freed_by.store(CaptureStack(), std::memory_order_release);
   Poison(index);
+  tsan::Release(&remote);
   // An exchange, so that of two threads that free at once one loses.
   BlockState& state = states()[index];
   if (state.Exchange({next, state.get().size}).status != Status::kLive) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/debugger_layout.h"
 #include "runtime/memory/internal/os.h"
 
@@ -29,6 +30,7 @@ bool CoverInPageMap(const char* base, size_t bytes) {
     auto* leaf = reinterpret_cast<PageMapLeaf*>(os::MapGuarded(sizeof(PageMapLeaf)));
     if (leaf == nullptr) return false;
     PageMapLeaf* absent = nullptr;
+    tsan::Release(&page_map[index]);
     if (!page_map[index].compare_exchange_strong(absent, leaf, std::memory_order_acq_rel)) {
       os::Unmap(reinterpret_cast<char*>(leaf) - os::PageSize(),
                 sizeof(PageMapLeaf) + 2 * os::PageSize());

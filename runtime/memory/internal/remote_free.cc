@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/heap.h"
 #include "runtime/memory/internal/starter_pages.h"
 
@@ -29,6 +30,7 @@ void DrainQueue(ThreadSlot& slot) {
     }
     // Pairs with FreeRemotely, in both directions.
     const RemoteFrees frees(page.remote.exchange(0, std::memory_order_acq_rel));
+    tsan::Acquire(&page.remote);
     if (page.kind == PageKind::kStarter) {
       FreeStarterBlocks(page, frees.first(page.base));
     } else {

@@ -13,6 +13,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/page.h"
 #include "runtime/memory/internal/thread_slot.h"
 
@@ -51,6 +52,7 @@ void QueuePage(Page& page);
 
 // `base` is page.base, which the caller may know without reading it.
 inline void FreeRemotely(Page& page, char* base, void* pointer) {
+  tsan::Release(&page.remote);
   auto* block = static_cast<FreeBlock*>(pointer);
   const size_t offset = Address(block) - Address(base);
   uint64_t seen = page.remote.load(std::memory_order_relaxed);

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <new>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/accounting.h"
 #include "runtime/memory/internal/heap.h"
 #include "runtime/memory/internal/span_pool.h"
@@ -37,6 +38,7 @@ void CacheShard(ArenaState& arena, ThreadSlot& slot, Shard& shard) {
     if (memory == nullptr) return;
     auto* larger = new (memory + 1) ShardTable{capacity, table};
     std::fill_n(larger->entries(), capacity, nullptr);
+    tsan::Release(&arena.table);
     if (!arena.table.compare_exchange_strong(table, larger, std::memory_order_acq_rel)) {
       return ReleaseTable(*larger, slot);
     }

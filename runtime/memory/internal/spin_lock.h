@@ -9,6 +9,8 @@
 
 #include <atomic>
 
+#include "runtime/internal/tsan.h"
+
 #if __has_include(<sys/single_threaded.h>)
 #include <sys/single_threaded.h>
 #endif
@@ -32,14 +34,19 @@ class SpinLock {
       held_.store(true, std::memory_order_relaxed);
       return true;
     }
-    return !held_.exchange(true, std::memory_order_acquire);
+    if (held_.exchange(true, std::memory_order_acquire)) return false;
+    tsan::Acquire(this);
+    return true;
   }
   void lock() {
     if (!try_lock()) [[unlikely]] {
       Wait();
     }
   }
-  void unlock() { held_.store(false, std::memory_order_release); }
+  void unlock() {
+    tsan::Release(this);
+    held_.store(false, std::memory_order_release);
+  }
 
  private:
   void Wait();
