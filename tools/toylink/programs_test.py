@@ -1,12 +1,21 @@
 """Whole programs, linked as their builds would link them."""
 
 import json
+import os
 import re
+import unittest
 from pathlib import Path
 
+from tools.toylink.testing.driver import static_arguments
 from tools.toylink.testing.harness import SAMPLES, TOYLINK, LinkTest
+from tools.toylink.testing.heap_share import heap_bytes
 
 FREESTANDING = [str(SAMPLES / name) for name in ("start.o", "main.o", "name.o")]
+THREADS_OBJECT = str(SAMPLES / "threads.o")
+HELLO = "hello 42 0.25\ngoodbye\n"
+THREADS = "caught in worker\nworker ends\ncaught in main\n2.71828\nmain ends\n"
+OWN_INPUTS = Path("tools/toylink/own_inputs.txt").read_text().split()
+SANITIZED = any("-fsanitize" in argument for argument in OWN_INPUTS)
 PHASES = ["init", "read", "merge", "layout", "relocate", "finalize", "write"]
 
 
@@ -16,19 +25,18 @@ class ProgramsTest(LinkTest):
         self.assertEqual(self.run_tool("./a.out"), "Hello from a program that toylink linked!\n")
 
     def test_c_with_musl(self):
-        self.assertEqual(self.output(str(SAMPLES / "hello.c"), driver="musl-gcc"), "hello 42 0.25\ngoodbye\n")
+        self.assertEqual(self.output(str(SAMPLES / "hello.c"), driver="musl-gcc"), HELLO)
 
     def test_c_with_glibc(self):
         for driver in ("gcc", "clang"):
-            self.assertEqual(self.output(str(SAMPLES / "hello.o"), driver=driver), "hello 42 0.25\ngoodbye\n")
+            self.assertEqual(self.output(str(SAMPLES / "hello.o"), driver=driver), HELLO)
             self.run_tool("strip", "out")
-            self.assertEqual(self.run_tool("./out"), "hello 42 0.25\ngoodbye\n")
+            self.assertEqual(self.run_tool("./out"), HELLO)
 
     def test_cxx_with_exceptions_and_threads(self):
         for driver in ("g++", "clang++"):
             for flag in ("-Wl,--gc-sections", "-Wl,--no-gc-sections"):
-                self.assertEqual(self.output(str(SAMPLES / "threads.o"), flag, driver=driver),
-                                 "caught in worker\nworker ends\ncaught in main\n2.71828\nmain ends\n")
+                self.assertEqual(self.output(THREADS_OBJECT, flag, driver=driver), THREADS)
 
     def test_a_driver_that_wants_dynamic_linking_is_told(self):
         for flags in ([], ["-no-pie"]):
@@ -38,15 +46,33 @@ class ProgramsTest(LinkTest):
     def test_threads_never_change_the_output(self):
         outputs = set()
         for threads in (1, 2, 3, 8, 8, 32):
-            self.output(str(SAMPLES / "threads.o"), "-gz", f"-Wl,--threads={threads}", driver="g++")
+            self.output(THREADS_OBJECT, "-gz", f"-Wl,--threads={threads}", driver="g++")
             outputs.add(self.read())
         self.assertEqual(len(outputs), 1)
 
+    def test_checked_arenas_find_no_mistake_and_change_nothing(self):
+        outputs = set()
+        for checks in ("hardened", "debug"):
+            self.run_tool("g++", "-static", "-B", "bin", THREADS_OBJECT, "-gz", "-o", "out",
+                          "-Wl,--gc-sections,--threads=3,-Map=map,--memory-report=m.json",
+                          env={**os.environ, "COPPICE_CHECKS": checks})
+            arenas = json.loads(self.read("m.json"))["arenas"]
+            self.assertEqual({arena["checks"] for arena in arenas}, {checks})
+            outputs.add(self.read())
+        self.assertEqual(self.output(THREADS_OBJECT, "-gz", "-Wl,--gc-sections", driver="g++"),
+                         THREADS)
+        self.assertEqual(outputs, {self.read()})
+
+    @unittest.skipIf(SANITIZED, "a sanitizer has its own malloc")
+    def test_the_heap_is_in_the_arenas(self):
+        inputs = static_arguments("g++", THREADS_OBJECT)
+        heap = heap_bytes([TOYLINK + "_dynamic", *inputs, "-o", str(self.folder / "out")])
+        self.assertGreater(heap.arena_total, 19 * heap.malloc_total)
+        self.assertGreater(heap.arena_peak, 19 * heap.malloc_peak)
+
+    @unittest.skipIf(SANITIZED, "a sanitizer's runtime cannot be linked statically")
     def test_toylink_links_itself_to_the_same_bytes(self):
-        arguments = Path("tools/toylink/own_inputs.txt").read_text().split()
-        if any("-fsanitize" in argument for argument in arguments):
-            self.skipTest("a sanitizer's runtime cannot be linked statically")
-        arguments = [str(Path(each).absolute()) if each.endswith(".a") else each for each in arguments]
+        arguments = [os.path.abspath(each) if each.endswith(".a") else each for each in OWN_INPUTS]
         for generation in ("first", "second"):
             self.run_tool("g++", "-static", "-B", "bin", "-o", generation, *arguments)
             (self.folder / "bin/ld").unlink()

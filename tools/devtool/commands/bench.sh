@@ -1,8 +1,9 @@
 # bench [SUITE] [ARGUMENT...] -- compare with the peers, and print Markdown tables
 
-SUITES=(memory offset)
+SUITES=(memory offset link)
 
 bench_memory() { runtime/benchmarks/run.py "$@"; }
+bench_link() { python3 -B -m tools.toylink.benchmark.x86_64 "$@"; }
 bench_offset() { bazel run //runtime/offset:offset_benchmark -- "$@"; }
 
 main() {

@@ -19,19 +19,24 @@ class FinalizeTest(LinkTest):
     def test_addr2line_finds_source_lines(self):
         for variant in [("gcc", ["-g"], []), ("gcc", ["-gdwarf-4", "-gz=zlib-gnu"], []),
                         ("gcc", ["-g", "-gz"], []), ("gcc", ["-g"], ["-gz"]),
+                        ("gcc", ["-g", "-Wa,--compress-debug-sections=zstd"], []),
                         ("clang", ["-gdwarf-4", "-gz"], [])]:
             self.build_with_debug_information(*variant)
             addresses = [hex(self.symbols()[name]) for name in ("main", "_Z5Otherv", "_Z5Twicei")]
             lines = re.findall(r"\w+\.\w+:\d+", self.run_tool("addr2line", "-e", "out", *addresses))
-            self.assertEqual(lines, ["main.cc:4", "other.cc:3", "h.h:2"], variant)
-            self.assertEqual(bool(self.sections()[".debug_info"].flags & 0x800), variant[2] == ["-gz"])
+            # With DWARF 5, addr2line 2.40 names the wrong file for a header's code, whoever links.
+            self.assertRegex(" ".join(lines), r"^main.cc:4 other.cc:3 (h.h|other.cc):2$", variant)
+            compressed = bool(self.sections()[".debug_info"].flags & 0x800)
+            self.assertEqual(compressed, variant[2] == ["-gz"])
             self.assertEqual(self.attempt("readelf", "-a", "--debug-dump=info", "out").stderr, "")
 
     def test_gdb_finds_lines_and_macros(self):
         self.build_with_debug_information("gcc", ["-g3"], [])
-        commands = ["info line Other", "list main", "info macro FROM_HEADER", "info address second"]
+        commands = ["info line Other", "info line Twice", "list main",
+                    "info macro FROM_HEADER", "info address second"]
         text = self.run_tool("gdb", "-nx", "-batch", *(f"-ex={each}" for each in commands), "out")
         self.assertIn('Line 3 of "other.cc"', text)
+        self.assertRegex(text, 'Line 2 of ".*h.h"')
         self.assertRegex(text, r"main.cc:1\n#define FROM_HEADER 37")
         self.assertIn(f"thread-local variable at offset {self.symbols()['second']:#x} ", text)
 
@@ -40,11 +45,13 @@ class FinalizeTest(LinkTest):
         strings = self.sections("a.o")[".debug_str"].offset
         self.assertIn("impossible size", self.refusal(self.patch("a.o", strings + 8, "Q", 2**34)))
         self.assertIn("is damaged", self.refusal(self.patch("a.o", strings + 40, "Q", 0)))
-        self.assertIn("zstd", self.refusal(self.patch("a.o", strings, "I", 2)))
+        self.assertIn("is damaged", self.refusal(self.patch("a.o", strings, "I", 2)))
+        self.assertIn("neither zlib nor zstd", self.refusal(self.patch("a.o", strings, "I", 3)))
 
     def test_stripping(self):
         self.assemble("a.o", function("main", 0) + "local:", "-g")
-        for flags, expected in [([], {".symtab", ".debug_line"}), (["-S"], {".symtab"}), (["-s"], set())]:
+        for flags, expected in [([], {".symtab", ".debug_line"}), (["-S"], {".symtab"}),
+                                (["-s"], set())]:
             self.assertEqual(self.status("a.o", *flags), 0)
             self.assertEqual(self.sections().keys() & {".symtab", ".debug_line"}, expected)
         for flags in ([], ["-x"]):
@@ -60,7 +67,7 @@ class FinalizeTest(LinkTest):
         self.assertIn(("NOTE", "R"), self.segments())
         self.assertEqual(self.build_id(1), self.build_id(1))
         self.assertNotEqual(self.build_id(1), self.build_id(2))
-        self.assertNotEqual(self.build_id(1, "--build-id=uuid"), self.build_id(1, "--build-id=uuid"))
+        self.assertEqual(len({self.build_id(1, "--build-id=uuid") for _ in range(2)}), 2)
         self.assertEqual(len(self.build_id(1, "--build-id=md5")), 32)
         self.assertEqual(self.build_id(1, "--build-id=0xc0ffee"), "c0ffee")
         self.assertEqual(self.build_id(1, "--build-id=none"), "")

@@ -1,6 +1,8 @@
 #include "tools/toylink/finalize/symbol_table.h"
 
 #include <algorithm>
+#include <memory>
+#include <mutex>
 
 #include "tools/toylink/base/allocation.h"
 #include "tools/toylink/finalize/headers.h"
@@ -59,8 +61,11 @@ class Collector {
     Add(entry, symbol.name(), section);
   }
 
-  void MoveTo(Block& block) const {
-    block.symbols = CopySpan(symbols_);
+  size_t count() const { return symbols_.size(); }
+
+  void MoveTo(Block& block, OutputSymbol* room) const {
+    std::uninitialized_copy(symbols_.begin(), symbols_.end(), room);
+    block.symbols = {room, count()};
     for (const auto& [entry, name, name_size, section] : symbols_) {
       ++(entry.getBinding() == elf::STB_LOCAL ? block.locals : block.globals);
       block.name_bytes += name_size + 1;
@@ -107,18 +112,24 @@ class SymbolTableWriter {
     link_.threads.ForEach(blocks_.size(), [this](size_t i) {
       Collector collector(link_.options.discard);
       for (const ObjectFile* file : blocks_[i]->files) collector.AddFile(*file);
-      collector.MoveTo(*blocks_[i]);
+      collector.MoveTo(*blocks_[i], NewRecords(collector.count()));
     });
     Collector collector(link_.options.discard);
     for (const auto& [symbol, section] : linker_symbols)
       collector.AddLinkerSymbol(*symbol, section);
-    collector.MoveTo(*blocks_.emplace_back(link_.records.New<Block>()));
+    collector.MoveTo(*blocks_.emplace_back(link_.records.New<Block>()),
+                     NewRecords(collector.count()));
     AddSections();
     link_.threads.ForEach(blocks_.size(), [this](size_t i) { WriteBlock(*blocks_[i]); });
     return std::ranges::any_of(blocks_, &Block::uses_gnu_abi);
   }
 
  private:
+  OutputSymbol* NewRecords(size_t count) {
+    std::lock_guard lock(records_mutex_);  // A MemSpace serves one thread at a time.
+    return static_cast<OutputSymbol*>(link_.records.Allocate(count * sizeof(OutputSymbol)));
+  }
+
   void CutBlocks() {
     for (std::span<ObjectFile* const> rest = link_.files; !rest.empty();) {
       size_t count = 0;
@@ -183,6 +194,7 @@ class SymbolTableWriter {
 
   Link& link_;
   const ProgramHeader* tls_;
+  std::mutex records_mutex_;
   ArenaVector<Block*> blocks_;
   OutputSection* table_ = nullptr;
   OutputSection* indices_ = nullptr;

@@ -50,7 +50,8 @@ class LayoutTest(LinkTest):
         self.assertIn("zeros.o:(.zeros", self.refusal("main.o", "zeros.o"))
 
     def test_image_base_and_page_size(self):
-        self.assertEqual(self.status("main.o", "-Ttext-segment=0x10000000", "-zmax-page-size=65536"), 0)
+        flags = "-Ttext-segment=0x10000000", "-zmax-page-size=65536"
+        self.assertEqual(self.status("main.o", *flags), 0)
         self.assertEqual(self.symbols()["_start"], 0x10010000)
 
     def test_linker_defined_symbols(self):
@@ -69,15 +70,18 @@ class LayoutTest(LinkTest):
     def test_constructors_run_as_with_gnu_ld(self):
         source = """
             #include <stdio.h>
-            #define SAY(name, ...) __attribute__((__VA_ARGS__)) static void name(void) {{ printf(#name "{0} "); }}
+            #define SAY(name, ...) __attribute__((__VA_ARGS__)) \
+                static void name(void) {{ printf(#name "{0} "); }}
             SAY(plain, constructor) SAY(late, constructor(1000)) SAY(early, constructor({1}))
             SAY(bye, destructor) SAY(last, destructor({1})) SAY(x) SAY(y) SAY(z) SAY(pre)
-            __attribute__((used, section(".ctors"), aligned(8))) static void (*old[])(void) = {{x, y}};
+            __attribute__((used, section(".ctors"), aligned(8)))
+            static void (*old[])(void) = {{x, y}};
             __attribute__((used, section(".ctors.65035"))) static void (*ranked)(void) = z;
             __attribute__((used, section(".preinit_array"))) static void (*first)(void) = pre;"""
         objects = [self.compile(f"{name}.c", source.format(name, priority))
                    for name, priority in (("A", 300), ("B", 200))]
         ours = self.output(*objects, "main.o", "-Wl,--gc-sections")
-        self.assertRegex(ours, "^preA preB earlyB earlyA zA zB lateA lateB .* byeB byeA lastA lastB $")
+        self.assertRegex(ours, "^preA preB earlyB earlyA zA zB lateA lateB .* "
+                               "byeB byeA lastA lastB $")
         self.run_tool("gcc", "-static", "-fuse-ld=bfd", *objects, "main.o")
         self.assertEqual(ours, self.run_tool("./a.out"))

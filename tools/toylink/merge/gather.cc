@@ -162,10 +162,8 @@ void AddMember(Link& link, InputSection& section) {
     link.sections.push_back(&output);
     header.sh_type = elf::SHT_NOBITS;
   }
-  if (section.kind != Kind::kZeros && header.sh_type == elf::SHT_NOBITS) {
-    const Window window = section.file->OpenWindow();
+  if (section.kind != Kind::kZeros && header.sh_type == elf::SHT_NOBITS)
     header.sh_type = section.file->headers()[section.index].sh_type;
-  }
   header.sh_flags |= section.flags & (elf::SHF_WRITE | elf::SHF_EXECINSTR);
   header.sh_addralign = std::max(header.sh_addralign, section.alignment());
   output.members.push_back(&section);

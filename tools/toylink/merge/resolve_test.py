@@ -113,7 +113,8 @@ class ResolveTest(LinkTest):
 
     def test_wrap(self):
         self.assemble("wrap.o", ".globl __wrap_f; __wrap_f: call __real_f; add $10, %eax; ret")
-        self.assertEqual(self.status("main.o", "wrap.o", self.archive("f.a", "f.o"), "--wrap=f"), 11)
+        library = self.archive("f.a", "f.o")
+        self.assertEqual(self.status("main.o", "wrap.o", library, "--wrap=f"), 11)
 
     def test_defsym(self):
         library = self.archive("g.a", self.assemble("g.o", ".globl g; g: ud2\n" + function("h", 9)))

@@ -82,14 +82,16 @@ class ReadTest(LinkTest):
             lto = self.compile("l.c", source, "-flto", compiler=compiler)
             self.assertIn("l.o: LTO objects", self.refusal(lto))
             for mode in ("rcs", "rcS"):
-                self.assertIn("LTO", self.refusal(self.archive(f"{compiler}{mode}.a", lto, mode=mode)))
+                library = self.archive(f"{compiler}{mode}.a", lto, mode=mode)
+                self.assertIn("LTO", self.refusal(library))
         self.assertEqual(self.status(self.compile("l.c", source, "-flto", "-ffat-lto-objects")), 6)
 
     def test_a_damaged_member_matters_only_if_it_is_needed(self):
         self.archive("libg.a", self.assemble("g.o", function("f", 8)))
         damaged = self.write("bad.a", self.read("libf.a").replace(b"\x7fELF", b"\x7fXXX"))
         self.assertEqual(self.status(damaged, "main.o", "libg.a"), 8)
-        self.assertIn("bad.a(a_member_with_a_long_name.o): not an ELF", self.refusal("main.o", damaged))
+        self.assertIn("bad.a(a_member_with_a_long_name.o): not an ELF",
+                      self.refusal("main.o", damaged))
 
     def test_damaged_fields(self):
         sections = self.sections("main.o")
@@ -107,7 +109,9 @@ class ReadTest(LinkTest):
                 (table.offset + 12, "I", 99, "symbol index 99"),
                 (symbol, "I", 9999, "name is out of range"),
                 (symbol + 6, "H", 99, "invalid section index")]:
-            self.assertIn(expected, self.refusal(self.patch("main.o", offset, layout, value), "libf.a"))
+            damaged = self.patch("main.o", offset, layout, value)
+            self.assertIn(expected, self.refusal(damaged, "libf.a"))
 
     def test_an_input_is_not_overwritten(self):
-        self.assertIn("main.o is both an input and the output", self.refusal("main.o", "-o", "main.o"))
+        self.assertIn("main.o is both an input and the output",
+                      self.refusal("main.o", "-o", "main.o"))

@@ -15,7 +15,14 @@ class WriteTest(LinkTest):
     def test_no_room_for_the_output(self):
         def limit_file_size():
             resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
-        self.assertIn("cannot write out: File too large", self.refusal("main.o", preexec_fn=limit_file_size))
+        self.assertIn("cannot write out: File too large",
+                      self.refusal("main.o", preexec_fn=limit_file_size))
+
+    def test_standard_output_that_cannot_be_written(self):
+        with open(os.devnull) as read_only:
+            result = subprocess.run([TOYLINK, "--help"], stdout=read_only, stderr=subprocess.PIPE)
+        self.assertEqual(result.returncode, 1)
+        self.assertIn(b"cannot write to standard output", result.stderr)
 
     def test_memory_limit(self):
         self.assertIn("--memory-limit of 65536", self.refusal("main.o", "--memory-limit=64K"))
@@ -28,6 +35,8 @@ class WriteTest(LinkTest):
             self.assertIn("no/file.json", self.refusal("main.o", f"{flag}=no/file.json"))
 
     def test_an_interrupt_leaves_nothing(self):
+        def heed_interrupts():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
         # The map is written just before the output is replaced, and a full pipe holds it there.
         self.assemble("big.o", "".join(f".globl s{n}; s{n}:\n" for n in range(20000)))
         self.write("out", "earlier")
@@ -35,7 +44,7 @@ class WriteTest(LinkTest):
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGKILL):
             with subprocess.Popen([TOYLINK, "-o", "out", "start.o", "main.o", "big.o", "-M"],
                                   cwd=self.folder, stdout=subprocess.PIPE,
-                                  preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as linker:
+                                  preexec_fn=heed_interrupts) as linker:
                 linker.stdout.read(1)
                 linker.send_signal(number)
                 self.assertEqual(linker.wait(), -number)

@@ -1,6 +1,6 @@
 #include "tools/toylink/x86_64/got.h"
 
-#include <algorithm>
+#include <optional>
 
 namespace coppice::toylink::x86_64 {
 namespace {
@@ -60,7 +60,13 @@ void Got::Write(absl::FunctionRef<uint64_t(const Request&)> value_of) const {
   ByteBuffer table;
   ByteBuffer stubs;
   ByteBuffer relocations;
+  const ObjectFile* open_file = nullptr;
+  std::optional<Window> window;  // For local symbols. A file's requests lie together.
   for (const Request& request : requests_) {
+    if (request.file != open_file && request.file->global(request.symbol) == nullptr) {
+      open_file = request.file;
+      window.emplace(open_file->source(), open_file->bytes());
+    }
     const uint64_t value = value_of(request);
     const uint64_t slot = address() + table.AppendValue(value);
     if (request.use != Use::kIndirect) continue;

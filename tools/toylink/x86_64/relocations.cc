@@ -134,9 +134,6 @@ void RelocationApplier::Apply(const Patch& patch) const {
 }
 
 uint64_t RelocationApplier::SlotValue(const Got::Request& request) const {
-  std::optional<Window> window;
-  if (request.file->global(request.symbol) == nullptr)
-    window.emplace(request.file->source(), request.file->bytes());
   const Referent referent = FindReferent(*request.file, request.symbol, 0);
   if (request.use == Got::Use::kThreadOffset) return referent.address - thread_pointer_;
   const bool through_stub =

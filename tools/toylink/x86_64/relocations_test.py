@@ -79,8 +79,10 @@ class RelocationsTest(LinkTest):
                     ("gcc", "-mtls-dialect=gnu2")]
         for compiler, flag in variants:
             self.compile("use.c", TLS_USER, "-O2", "-fPIC", flag, compiler=compiler)
-            self.assertEqual(self.output("use.o", "data.o"), "11 12 10 0,21 22 20 0,11 12 10 0,", flag)
-            self.assertNotIn("__tls_get_addr", self.run_tool("objdump", "--disassemble=Work", "out"))
+            self.assertEqual(self.output("use.o", "data.o"),
+                             "11 12 10 0,21 22 20 0,11 12 10 0,", flag)
+            code = self.run_tool("objdump", "--disassemble=Work", "out")
+            self.assertNotIn("__tls_get_addr", code)
 
     def test_tls_mistakes(self):
         self.assemble("t.o", '.section .tdata,"awT"; .globl t; .type t,@tls_object; t: .long 0')
@@ -102,8 +104,9 @@ class RelocationsTest(LinkTest):
                 #include <stdio.h>
                 int Global(void);
                 extern int (*pointers[])(void);
-                int main(void) { printf("%d %d %d", Global(), pointers[1](), pointers[0] == Global); }
-                """, *flags)
+                int main(void) {
+                  printf("%d %d %d", Global(), pointers[1](), pointers[0] == Global);
+                }""", *flags)
             self.assertEqual(self.output("use.o", "impl.o"), "5 5 1")
 
     def test_data_beyond_two_gigabytes(self):

@@ -1,0 +1,5 @@
+        .globl pulled
+pulled: ret
+        .data
+        .globl shared
+shared: .quad pulled
