@@ -1,6 +1,7 @@
 #include "tools/toylink/driver.h"
 
 #include <new>
+#include <string>
 
 #include "absl/cleanup/cleanup.h"
 #include "llvm/Support/raw_ostream.h"
@@ -20,12 +21,17 @@ namespace {
 // Build systems look for the last words to learn which flags a linker takes.
 constexpr const char* kVersion = "toylink " COPPICE_VERSION " (compatible with GNU linkers)\n";
 
+// Not a LinkError: after one of those, a phase goes on to look for more.
+struct OutOfMemory {
+  std::string message;
+};
+
 [[noreturn]] void ThrowOutOfMemory(const AllocationFailure& failure) {
-  const std::string_view arena = failure.arena->name();
-  if (failure.limited_by == nullptr)
-    Fail("out of memory: '%s' could not get %d bytes", arena, failure.size);
-  Fail("out of memory: '%s' could not get %d bytes within the --memory-limit of %d", arena,
-       failure.size, failure.limit);
+  std::string message = absl::StrFormat("out of memory: '%s' could not get %d bytes",
+                                        failure.arena->name(), failure.size);
+  if (failure.limited_by != nullptr)
+    absl::StrAppendFormat(&message, " within the --memory-limit of %d", failure.limit);
+  throw OutOfMemory{std::move(message)};
 }
 
 // Returns whether there is anything to link.
@@ -110,6 +116,8 @@ int Main(std::span<const char* const> arguments, llvm::raw_ostream& out, llvm::r
     RunPhases(arguments, diagnostics, out, err);
   } catch (const LinkError& error) {
     diagnostics.Report(error);
+  } catch (const OutOfMemory& error) {
+    diagnostics.Error(error.message);
   } catch (const std::bad_alloc&) {
     diagnostics.Error("out of memory");
   }

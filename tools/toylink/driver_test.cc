@@ -17,6 +17,7 @@ namespace coppice::toylink {
 namespace {
 
 using ::testing::HasSubstr;
+using ::testing::MatchesRegex;
 
 // Every NAME.link among the test's data, by name.
 std::map<std::string, std::string> Seeds() {
@@ -63,7 +64,7 @@ TEST(DriverTest, EveryMemoryLimitEndsInALinkOrAMessage) {
     const char* const flags[] = {flag.c_str(), "--threads=3"};
     const Outcome outcome = RunPackedLink(seed, flags);
     if (outcome.status == 0) break;
-    ASSERT_THAT(outcome.messages, HasSubstr("out of memory"));
+    ASSERT_THAT(outcome.messages, MatchesRegex("toylink: error: out of memory[^\n]*\n"));
     exhausted.insert(outcome.messages.substr(0, outcome.messages.find(" could not")));
   }
   EXPECT_GE(exhausted.size(), 3) << "the limits should stop the link in several arenas";

@@ -72,7 +72,7 @@ class ProgramsTest(LinkTest):
 
     @unittest.skipIf(SANITIZED, "a sanitizer's runtime cannot be linked statically")
     def test_toylink_links_itself_to_the_same_bytes(self):
-        arguments = [os.path.abspath(each) if each.endswith(".a") else each for each in OWN_INPUTS]
+        arguments = [each if each.startswith("-") else os.path.abspath(each) for each in OWN_INPUTS]
         for generation in ("first", "second"):
             self.run_tool("g++", "-static", "-B", "bin", "-o", generation, *arguments)
             (self.folder / "bin/ld").unlink()

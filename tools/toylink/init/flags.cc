@@ -32,6 +32,12 @@ void Append(Context& c) {
 
 void Ignore(Context& /*c*/) {}
 
+// For extras that a program runs without.
+void IgnoreWithWarning(Context& c) {
+  c.options.warnings.push_back(
+      CopyText(absl::StrFormat("%s is not supported, and is ignored", c.flag)));
+}
+
 void RefuseDynamic(Context& c) {
   Fail(
       "%s: dynamic linking and position-independent executables are not supported; link with "
@@ -205,7 +211,7 @@ constexpr Flag kFlags[] = {
     {"arch", kRequired, SetText<&Options::gpu_architecture>, "sm_NN", "Check that the inputs are cubins for this GPU"},
     {"Map", kRequired, SetText<&Options::map>, "FILE", "Write a link map to FILE"},
     {"M print-map", kNone, [](Context& c) { c.options.map = "-"; }, "", "Print a link map"},
-    {"t trace", kNone, Set<&Options::trace>, "", "Print the name of each object that is linked"},
+    {"t trace verbose", kNone, Set<&Options::trace>, "", "Print the name of each object that is linked"},
 
     {"threads thread-count", kRequired, [](Context& c) { c.options.threads = ParseNumber(c.flag, c.value, 1, 1024); },
      "N", "Use N threads; the output is the same for any N"},
@@ -231,13 +237,15 @@ constexpr Flag kFlags[] = {
 
     // What drivers and build systems pass, and a static link has no use for.
     {"plugin plugin-opt hash-style O rpath rpath-link h soname version-script dynamic-list exclude-libs "
-     "export-dynamic-symbol sort-section icf", kRequired, Ignore},
+     "export-dynamic-symbol sort-section icf init fini hash-size pack-dyn-relocs orphan-handling", kRequired, Ignore},
     {"as-needed no-as-needed nostdlib no-pie E export-dynamic no-export-dynamic no-undefined g EL d dc dp "
      "allow-shlib-undefined no-allow-shlib-undefined enable-new-dtags disable-new-dtags Bsymbolic "
      "Bsymbolic-functions copy-dt-needed-entries no-copy-dt-needed-entries add-needed no-add-needed "
      "no-undefined-version undefined-version warn-common warn-once warn-execstack no-warn-execstack "
      "warn-rwx-segments no-warn-rwx-segments no-warn-mismatch no-warn-search-mismatch no-keep-memory "
-     "reduce-memory-overheads no-fork no-color-diagnostics no-demangle", kNone, Ignore},
+     "reduce-memory-overheads no-fork no-color-diagnostics no-demangle Bno-symbolic default-symver "
+     "warn-shared-textrel warn-textrel check-sections no-check-sections rosegment no-rosegment no-omagic", kNone, Ignore},
+    {"cref gdb-index stats print-memory-usage", kNone, IgnoreWithWarning},
     {"sort-common color-diagnostics demangle", kOptional, Ignore},
 };
 // clang-format on

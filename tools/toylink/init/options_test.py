@@ -47,6 +47,9 @@ class OptionsTest(LinkTest):
         self.assertIn("warning: unknown keyword -z odd", self.link("main.o", "-z", "odd").stderr)
         self.assertIn("-z odd", self.refusal("main.o", "-zodd", "--fatal-warnings"))
 
+    def test_a_missing_extra_is_a_warning(self):
+        self.assertIn("warning: --cref is not supported", self.link("main.o", "--cref").stderr)
+
     def test_response_files_read_the_same_however_saved(self):
         self.write("my dir/é.o", self.read("main.o"))
         for spelling in ('"my dir/é.o"', "'my dir'/é.o", "my\\ dir/é.o"):

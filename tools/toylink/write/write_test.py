@@ -80,4 +80,5 @@ class WriteTest(LinkTest):
         self.link(self.assemble("use.o", jump("main", "_Z1fv")), library, "-Map=map")
         text = self.read("map").decode()
         self.assertIn("lib.a(f.o)  f()", text)
+        self.assertEqual(self.link("use.o", library, "-t").stdout, "start.o\nuse.o\nlib.a(f.o)\n")
         self.assertRegex(text, rf"lib.a\(f.o\):\(.text\)\n{self.symbols()['_Z1fv']:016x} .* f\(\)")
