@@ -15,8 +15,9 @@ def template_values(manifest: dict[str, Any]) -> dict[str, str]:
     for name, library in manifest["libraries"].items():
         prefix = name.upper()
         values[f"{prefix}_FLAGS"] = " ".join(library["flags"])
-        values[f"{prefix}_ABSEIL_PC"] = " ".join(f"absl_{module}" for module in library["abseil"])
-        values[f"{prefix}_ABSEIL_CMAKE"] = " ".join(f"absl::{module}" for module in library["abseil"])
+        modules = library["abseil"]
+        values[f"{prefix}_ABSEIL_PC"] = " ".join(f"absl_{module}" for module in modules)
+        values[f"{prefix}_ABSEIL_CMAKE"] = " ".join(f"absl::{module}" for module in modules)
     return values
 
 

@@ -27,7 +27,8 @@ def run(*command, cwd, env=None):
 
 def documented(word):
     """The one block of the guide that has this word in it."""
-    (block,) = [block for block in re.findall(r"```\w+\n(.*?)```", GUIDE, re.DOTALL) if word in block]
+    blocks = re.findall(r"```\w+\n(.*?)```", GUIDE, re.DOTALL)
+    (block,) = [block for block in blocks if word in block]
     return block
 
 

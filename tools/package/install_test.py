@@ -78,7 +78,10 @@ class InstallTest(unittest.TestCase):
     def test_a_plugin_shares_the_heap_of_a_program_that_exports_it(self):
         self.write("guest.cc", """
             #include "runtime/memory/context.h"
-            extern "C" void* Swap(void* old) { coppice::Free(old); return coppice::Allocate(24); }""")
+            extern "C" void* Swap(void* old) {
+              coppice::Free(old);
+              return coppice::Allocate(24);
+            }""")
         self.write("host.cc", """
             #include <dlfcn.h>
             #include "runtime/memory/context.h"
