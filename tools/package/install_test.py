@@ -102,6 +102,12 @@ class InstallTest(unittest.TestCase):
         self.run_command("./asan_app")
         self.assertIn("AddressSanitizer", self.run_command("./asan_app", "overflow", status=1))
 
+    def test_thread_sanitizer_reports_only_the_programs_own_races(self):
+        shutil.copy("tools/package/threads_app.cc", self.folder)
+        self.build("g++ -std=c++20 -fsanitize=thread threads_app.cc -o tsan_app")
+        self.run_command("./tsan_app")
+        self.assertIn("data race", self.run_command("./tsan_app", "race", status=66))
+
     def test_the_offset_arena_and_the_reports(self):
         self.write("report.cc", """
             #include <cstdio>
