@@ -9,14 +9,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from tools.devtool import compile_commands, tidy
+from tools.devtool import compile_commands, links, tidy
 
 # Runs a linter, and returns its complaints.
 Job = Callable[[], str]
 
 _LANGUAGES = {
     ".c": "c", ".cc": "c++", ".h": "header", ".cu": "cuda", ".cuh": "cuda", ".js": "javascript",
-    ".py": "python", ".sh": "shell", ".bzl": "starlark", ".bazel": "starlark",
+    ".py": "python", ".sh": "shell", ".bzl": "starlark", ".bazel": "starlark", ".md": "markdown",
 }
 
 
@@ -82,6 +82,7 @@ def checks(files: dict[str, list[str]]) -> list[Job]:
             + _on(files["javascript"], "eslint")
             + _on(files["python"], "flake8")
             + _on([name for name in files["python"] if not name.endswith("_test.py")], "mypy")
+            + [lambda: links.check(files["markdown"])]
             + tidy_jobs(files["c"] + files["c++"]))
 
 
