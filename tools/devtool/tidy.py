@@ -16,7 +16,7 @@ from pathlib import Path
 
 _SEARCH_PATH_FLAGS = ("-iquote", "-isystem")
 _LENIENT = ["-Wno-unknown-warning-option", "-Wno-ignored-optimization-argument", "-ferror-limit=0"]
-_COMPLAINT = re.compile(r"^(.+?):(\d+):\d+: (?:error|warning): .*?(\[clang-diagnostic-.*)?$", re.M)
+_COMPLAINT_START = re.compile(r"(?m)^(?=.+?:\d+:\d+: (?:error|warning): )")
 
 
 @dataclass
@@ -29,33 +29,38 @@ class Batch:
 
     def check(self) -> str:
         """Returns what clang-tidy objects to, if anything."""
-        return self._check(self.sources)
+        return "".join(dict.fromkeys(self._check(self.sources)))
 
-    def _run(self, path: str) -> str:
+    def _run(self, path: str) -> list[str]:
+        """Returns each complaint with its notes."""
         search_path = [word for pair in self.search_path for word in pair]
         result = subprocess.run(
             ["clang-tidy", "--quiet", "--config-file=.clang-tidy", path, "--", *self.flags,
              *search_path, *_LENIENT],
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
-        return (result.stdout or "clang-tidy gave no reason\n") if result.returncode else ""
+        if result.returncode == 0:
+            return []
+        return _COMPLAINT_START.split(result.stdout)[1:] or [f"clang-tidy failed:\n{result.stdout}"]
 
-    def _check(self, sources: list[str]) -> str:
+    def _check(self, sources: list[str]) -> list[str]:
         if len(sources) <= 1:
-            return "".join(map(self._run, sources))
+            return self._run(sources[0]) if sources else []
         with tempfile.NamedTemporaryFile(suffix=Path(sources[0]).suffix) as joined:
             first_lines = _join(sources, Path(joined.name))
-            output = self._run(joined.name)
-        if not output:
-            return ""
-        complaints = _COMPLAINT.findall(output)
-        in_headers = [from_compiler for path, _, from_compiler in complaints if path != joined.name]
-        if in_headers and not any(from_compiler for _, _, from_compiler in complaints):
-            # It compiled, so the headers' faults are real, and every source would repeat them.
-            return _name_sources(output, joined.name, sources, first_lines)
-        blamed = sorted({sources[bisect.bisect(first_lines, int(line)) - 1]
-                         for path, line, _ in complaints if path == joined.name})
-        if not in_headers and 0 < len(blamed) < len(sources):
-            return self._check(blamed)
+            complaints = self._run(joined.name)
+        in_headers, blamed = [], set()
+        for complaint in complaints:
+            lines = re.findall(rf"(?m)^{re.escape(joined.name)}:(\d+):", complaint)
+            if complaint.startswith(joined.name):
+                lines = lines[:1]  # Its notes may name the innocent party to a clash.
+            if lines:
+                blamed |= {sources[bisect.bisect(first_lines, int(line)) - 1] for line in lines}
+            elif "-warnings-as-errors]" in complaint and "[clang-diagnostic-" not in complaint:
+                in_headers.append(complaint)
+            else:
+                blamed = set(sources)
+        if len(blamed) < len(sources):
+            return in_headers + self._check(sorted(blamed))
         half = len(sources) // 2
         return self._check(sources[:half]) + self._check(sources[half:])
 
@@ -69,14 +74,6 @@ def _join(sources: list[str], joined: Path) -> list[int]:
         text += b"\n"
     joined.write_bytes(text)
     return first_lines
-
-
-def _name_sources(output: str, joined: str, sources: list[str], first_lines: list[int]) -> str:
-    def place(match: re.Match[str]) -> str:
-        index = bisect.bisect(first_lines, int(match[1])) - 1
-        return f"{sources[index]}:{int(match[1]) - first_lines[index] + 1}"
-
-    return re.sub(re.escape(joined) + r":(\d+)", place, output)
 
 
 def plan(sources: Iterable[str], flags_of: Mapping[str, list[str]]) -> list[Batch]:

@@ -38,6 +38,12 @@ class TidyTest(unittest.TestCase):
         self.assertEqual(output.count("shared.h:2:"), 1)
         self.assertIn("tools/b.cc:2:", output)
 
+    def test_a_template_that_fails_in_a_header_is_traced_to_its_user(self):
+        output = self.check(
+            shared_h="template <class T> void Use(T value) { value.member(); }\n", a_cc=CLEAN,
+            b_cc='#include "tools/shared.h"\nvoid Call() { Use(1); }\n')
+        self.assertRegex(output, r"(?s)shared.h:1:.*error.*tools/b.cc:2:")
+
     def test_checks_that_look_only_at_the_main_file_still_run(self):
         output = self.check(a_cc=CLEAN, b_cc="namespace n {\nstruct S;\n}\nusing n::S;\n")
         self.assertRegex(output, r"tools/b.cc:4:.*misc-unused-using-decls")
