@@ -7,12 +7,14 @@
 namespace coppice::bench {
 namespace {
 
+// The wrappers are inlined, as the peers' are, so that the workload calls the library directly.
+
 template <Checks kChecks>
 class ArenaHeap {
  public:
-  void* Allocate(size_t size) { return arena_->Allocate(size); }
+  [[gnu::always_inline]] void* Allocate(size_t size) { return arena_->Allocate(size); }
   static void* Reallocate(void* block, size_t size) { return coppice::Reallocate(block, size); }
-  static void Free(void* block) { coppice::Free(block); }
+  [[gnu::always_inline]] static void Free(void* block) { coppice::Free(block); }
 
  private:
   UniqueArena arena_ = MakeArena("heap", nullptr, {.checks = kChecks});
@@ -26,7 +28,7 @@ class ArenaRegion {
  public:
   using Parent = ParentArena;
   explicit ArenaRegion(Parent& parent) : arena_(MakeArena("child", parent.arena.get())) {}
-  void* Allocate(size_t size) { return arena_->Allocate(size); }
+  [[gnu::always_inline]] void* Allocate(size_t size) { return arena_->Allocate(size); }
 
  private:
   UniqueArena arena_;
@@ -37,7 +39,7 @@ class MemSpaceRegion {
  public:
   using Parent = ParentArena;
   explicit MemSpaceRegion(Parent& parent) : owner_(MakeArena("child", parent.arena.get())) {}
-  void* Allocate(size_t size) { return space_.Allocate(size); }
+  [[gnu::always_inline]] void* Allocate(size_t size) { return space_.Allocate(size); }
 
  private:
   UniqueArena owner_;

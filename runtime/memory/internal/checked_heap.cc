@@ -167,7 +167,7 @@ CheckedPage* CheckedHeap::AddSingle(size_t size, size_t bytes, size_t alignment,
   return page;
 }
 
-void CheckedHeap::FreeWithCare(CheckedPage& page, char* block) {
+void CheckedHeap::FreeWithCare(CheckedPage& page, char* block) noexcept {
   BlockQueue* queue = page.queue.get();
   if (queue != nullptr && page.slot.get() == this_slot) {
     const size_t index = page.Disarm(block, Status::kQueued);
@@ -194,7 +194,7 @@ bool CheckedHeap::Resize(CheckedPage& page, void* block, size_t size) {
   return true;
 }
 
-void CheckedHeap::Settle(BlockQueue& queue) {
+void CheckedHeap::Settle(BlockQueue& queue) noexcept {
   {
     std::lock_guard guard(slots[this_slot].lock);
     Shorten(queue, queue.share);

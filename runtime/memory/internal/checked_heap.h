@@ -101,8 +101,8 @@ class CheckedHeap final : public PagedHeap {
     BlockQueue* queue;
   };
 
-  static void FreeWithCare(CheckedPage& page, char* block);
-  static void Settle(BlockQueue& queue);
+  static void FreeWithCare(CheckedPage& page, char* block) noexcept;
+  static void Settle(BlockQueue& queue) noexcept;
   static void Return(BlockQueue::Entry entry);
   // Returns ready blocks to their pages, until `kept` are left.
   static void Shorten(BlockQueue& queue, uint32_t kept);
@@ -144,6 +144,7 @@ inline void* CheckedHeap::TakeReady(size_t size) {
   queue->handed_out.set(queue->handed_out.get() + size);
   state->set({Status::kLive, size});
   block[size] = static_cast<char>(CanaryFor(block));
+  if (block == nullptr) __builtin_unreachable();
   return block;
 }
 

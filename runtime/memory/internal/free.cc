@@ -48,7 +48,13 @@ void FreeWhole(Page& page) {
   static_cast<WholeHeap*>(page.heap)->Free(page);
 }
 
-[[gnu::noinline]] void FreeUnclassed(void* block, Tag tag) {
+// These two are apart so that FreeSlow only jumps, and saves no registers.
+
+[[gnu::noinline]] void FreeIntoOthersClassPage(void* block) noexcept {
+  FreeRemotely(UnitAt(block), AlignDown(block, kUnit), block);
+}
+
+[[gnu::noinline]] void FreeUnclassed(void* block, Tag tag) noexcept {
   if (block == nullptr) return;
   Page& page = PageOfBlock(block, tag);
   if (page.kind == PageKind::kWhole) {
@@ -99,7 +105,7 @@ void SettleBin(Bin& bin) noexcept {
 void FreeSlow(void* block, Tag tag) noexcept {
   if (tag.marker() == Tag::kChecked) return CheckedHeap::Free(*tag.pointer<CheckedPage>(), block);
   if (tag.marker() == Tag::kNone || tag.marker() >= kMaxSlots) return FreeUnclassed(block, tag);
-  FreeRemotely(UnitAt(block), AlignDown(block, kUnit), block);
+  FreeIntoOthersClassPage(block);
 }
 
 void FreeMemSpacePage(Page& page) noexcept { FreeWhole(page); }
