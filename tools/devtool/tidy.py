@@ -48,7 +48,7 @@ class Batch:
         with tempfile.NamedTemporaryFile(suffix=Path(sources[0]).suffix) as joined:
             first_lines = _join(sources, Path(joined.name))
             complaints = self._run(joined.name)
-        in_headers, blamed = [], set()
+        in_headers, blamed, untraced = [], set(), False
         for complaint in complaints:
             lines = re.findall(rf"(?m)^{re.escape(joined.name)}:(\d+):", complaint)
             if complaint.startswith(joined.name):
@@ -58,11 +58,12 @@ class Batch:
             elif "-warnings-as-errors]" in complaint and "[clang-diagnostic-" not in complaint:
                 in_headers.append(complaint)
             else:
-                blamed = set(sources)
-        if len(blamed) < len(sources):
-            return in_headers + self._check(sorted(blamed))
-        half = len(sources) // 2
-        return self._check(sources[:half]) + self._check(sources[half:])
+                untraced = True
+        rest = [source for source in sources if source not in blamed]
+        if not rest or (untraced and not blamed):
+            half = len(sources) // 2
+            return self._check(sources[:half]) + self._check(sources[half:])
+        return in_headers + self._check(sorted(blamed)) + self._check(rest if untraced else [])
 
 
 def _join(sources: list[str], joined: Path) -> list[int]:
