@@ -1,9 +1,10 @@
 # bench [SUITE] [ARGUMENT...] -- compare with the peers, and print Markdown tables
 
-SUITES=(memory offset link)
+SUITES=(memory offset link cuda)
 
 bench_memory() { runtime/benchmarks/run.py "$@"; }
 bench_link() { python3 -B -m tools.toylink.benchmark.x86_64 "$@"; }
+bench_cuda() { python3 -B -m tools.toylink.benchmark.cuda "$@"; }
 bench_offset() { bazel run //runtime/offset:offset_benchmark -- "$@"; }
 
 main() {

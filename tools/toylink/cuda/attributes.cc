@@ -27,30 +27,13 @@ constexpr uint8_t kReturnStackSize = 0x1e;
 constexpr uint8_t kIsaVersion = 0x5f;
 
 // These describe one function's parameters, launch limits and instructions, and name no symbol.
-constexpr uint8_t kCopied[] = {0x05,
-                               0x10,
-                               0x17,
-                               0x19,
-                               0x1c,
-                               0x28,
-                               0x29,
-                               0x2b,
-                               0x2e,
-                               0x31,
-                               0x34,
-                               0x35,
-                               0x36,
-                               0x37,
-                               0x39,
-                               0x3d,
-                               0x3e,
-                               0x3f,
-                               0x40,
-                               0x44,
-                               0x45,
-                               0x55,
-                               kReturnStackSize,
+constexpr uint8_t kCopied[] = {0x05,       0x10, 0x17, 0x19, 0x1c, 0x28, 0x29, 0x2b,
+                               0x2e,       0x31, 0x34, 0x35, 0x36, 0x37, 0x39, 0x3d,
+                               0x3e,       0x3f, 0x40, 0x44, 0x45, 0x55, 0x5b, kReturnStackSize,
                                kIsaVersion};
+
+// Kinds of sparse matrix instruction. For sm_90 every function has it, mostly as 0.
+constexpr uint8_t kSparseKinds = 0x50;
 
 struct Inherited {
   uint8_t attribute;
@@ -68,7 +51,7 @@ constexpr std::array<Inherited, std::tuple_size_v<Usage>> kInherited = {{
     {0x38, Format::kHalf, Sum},      // Asynchronous barriers.
     {0x41, Format::kFlag, Union},    // Uses the shared memory that the driver reserves.
     {0x4c, Format::kByte, Maximum},  // Block barriers.
-    {0x50, Format::kHalf, Union},    // Kinds of sparse matrix instruction.
+    {kSparseKinds, Format::kHalf, Union},
 }};
 
 // An index in Usage, or its size.
@@ -99,7 +82,8 @@ void ReadProgramRecord(const Cubin& cubin, const InputSection& section, const Re
 void ReadFunctionRecord(const Cubin& cubin, Function& function, const Record& record) {
   const size_t inherited = InheritedIndex(record);
   if (inherited < kInherited.size() && record.format == kInherited[inherited].format) {
-    function.usage[inherited] = record.format == Format::kFlag ? 1 : record.value;
+    if (record.attribute != kSparseKinds || record.value != 0)
+      function.usage[inherited] = record.value;
   } else if (record.attribute == kRegisterLimit && record.format == Format::kHalf) {
     function.register_limit = record.value;
   } else if (record.attribute == kExterns && record.format == Format::kPayload &&
@@ -153,7 +137,8 @@ Usage CombinedUsage(std::span<Function* const> sources) {
   Usage usage = {};
   for (const Function* source : sources) {
     for (size_t i = 0; i < usage.size(); ++i) {
-      usage[i] = kInherited[i].combine(usage[i], source->usage[i]);
+      if (const auto value = source->usage[i])
+        usage[i] = kInherited[i].combine(usage[i].value_or(0), *value);
     }
   }
   return usage;
@@ -216,7 +201,7 @@ void AppendFunctionInfo(const Program& program, const Function& function, const 
     const size_t inherited = InheritedIndex(record);
     const bool replaced = record.attribute == kExterns ||
                           (record.attribute == kReturnStackSize && unbounded) ||
-                          (inherited < usage.size() && usage[inherited] != 0);
+                          (inherited < usage.size() && usage[inherited].has_value());
     if (record.attribute == kParameterPlace && record.words().size() == 2) {
       AppendPair(out, kParameterPlace, bank_symbol, record.words()[1]);
     } else if (!replaced) {
@@ -224,9 +209,9 @@ void AppendFunctionInfo(const Program& program, const Function& function, const 
     }
   });
   for (size_t i = 0; i < usage.size(); ++i) {
-    if (usage[i] == 0) continue;
-    const uint16_t value = kInherited[i].format == Format::kFlag ? 0 : usage[i];
-    out.AppendValue(RecordHeader{kInherited[i].format, kInherited[i].attribute, value});
+    if (const auto value = usage[i]) {
+      out.AppendValue(RecordHeader{kInherited[i].format, kInherited[i].attribute, *value});
+    }
   }
   if (unbounded) AppendWords(out, kReturnStackSize, std::array{kUnboundedStack});
   AppendExterns(function, sources, out);

@@ -64,12 +64,13 @@ void DropFixupsOfLosers(const Cubin& cubin, Role role) {
     lost.emplace_back(entity.entry.st_value, entity.entry.st_value + entity.entry.st_size);
   }
   std::ranges::sort(lost);
-  const auto dropped = std::ranges::remove_if(part.fixups, [&lost](const Fixup& fixup) {
-    const auto after =
-        std::ranges::upper_bound(lost, std::pair(uint64_t{fixup.offset}, UINT64_MAX));
-    return after != lost.begin() && fixup.offset < after[-1].second;
-  });
-  part.fixups = part.fixups.first(part.fixups.size() - dropped.size());
+  const auto end =
+      std::remove_if(part.fixups.begin(), part.fixups.end(), [&lost](const Fixup& fixup) {
+        const auto after =
+            std::ranges::upper_bound(lost, std::pair(uint64_t{fixup.offset}, UINT64_MAX));
+        return after != lost.begin() && fixup.offset < after[-1].second;
+      });
+  part.fixups = part.fixups.first(end - part.fixups.begin());
 }
 
 bool DriverSupplies(const Entity& entity) {
@@ -80,7 +81,7 @@ bool DriverSupplies(const Entity& entity) {
 }
 
 bool IsMissing(const Entity& entity) {
-  if (entity.defined() || entity.space == Space::kNone) return false;
+  if (entity.defined() || entity.local() || entity.space == Space::kNone) return false;
   return entity.space == Space::kCode ? entity.live && !DriverSupplies(entity)
                                       : !entity.is_dynamic_shared();
 }
@@ -115,7 +116,14 @@ void ReportUndefined(Program& program) {
   const Entity* missing = nullptr;
   for (const Cubin& cubin : program.cubins) {
     for (const Entity& entity : cubin.declared) {
-      if (cubin.entities[entity.index] == &entity && IsMissing(entity)) missing = &entity;
+      if (cubin.entities[entity.index] != &entity || !IsMissing(entity)) continue;
+      if (entity.name.starts_with("__cudaCDP")) {
+        cubin.file->Corrupt(
+            "launching kernels from device code is not supported, nor is the rest of the device "
+            "runtime (%s)",
+            entity.name);
+      }
+      missing = &entity;
     }
   }
   if (missing == nullptr) return;

@@ -136,23 +136,32 @@ void CallGraph::IndexSuccessors() {
 }
 
 void CallGraph::MarkLive(Program& program) const {
+  ArenaVector<uint8_t> reached(nodes_.size());
   ArenaVector<uint32_t> pending;
-  const auto mark = [&](uint32_t node) {
-    Entity* entity = nodes_[node].entity;
-    if (entity != nullptr && !std::exchange(entity->live, true)) pending.push_back(node);
-  };
-  for (const Edge edge : edges_[kIsTakenAs]) mark(edge.from);
   for (const Node& node : nodes_) {
-    if (node.entity && node.entity->is_kernel() && node.entity->defined()) mark(node.entity->node);
+    if (node.entity && node.entity->is_kernel() && node.entity->defined())
+      pending.push_back(node.entity->node);
   }
   while (!pending.empty()) {
     const uint32_t node = pending.back();
     pending.pop_back();
-    std::ranges::for_each(Successors(node), mark);
+    if (std::exchange(reached[node], true)) continue;
+    if (nodes_[node].entity != nullptr) nodes_[node].entity->live = true;
+    pending.insert(pending.end(), Successors(node).begin(), Successors(node).end());
+  }
+  // No call can arrive at the others whose address is taken. nvlink keeps those without their
+  // callees, but still wants the callees to exist.
+  for (const Edge edge : edges_[kIsTakenAs]) {
+    if (std::exchange(nodes_[edge.from].entity->live, true)) continue;
+    for (const uint32_t callee : Successors(edge.from)) {
+      Entity* entity = nodes_[callee].entity;
+      if (entity != nullptr && !entity->defined()) entity->live = true;
+    }
   }
   for (const Cubin& cubin : program.cubins) {
     for (Function& function : cubin.functions) {
       if (!function.entity->live) continue;
+      function.reached = reached[function.entity->node];
       program.live_functions.push_back(&function);
       if (function.entity->is_kernel()) program.kernels.push_back({&function});
     }

@@ -31,8 +31,8 @@ class CallGraph {
     return nodes_[node].entity ? nodes_[node].entity->function : nullptr;
   }
 
-  // Sets Entity::live in kernels, in functions whose address is taken and in all that those call.
-  // Fills Program::live_functions and Program::kernels.
+  // Sets Entity::live in all that kernels reach, and in functions whose address is taken. Fills
+  // Program::live_functions and Program::kernels.
   void MarkLive(Program& program) const;
 
   // Appends the contents of the two sections. Symbols must have their numbers. Each prototype is

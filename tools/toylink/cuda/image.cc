@@ -32,6 +32,12 @@ void CheckConstantBank(const OutputSection& bank) {
        (*past)->file->name(), bank.header.sh_size, kMaxBankSize);
 }
 
+void MarkBankEnd(const Program& program, uint32_t offset) {
+  for (const Cubin& cubin : program.cubins) {
+    if (cubin.bank_end != nullptr) cubin.bank_end->offset = offset;
+  }
+}
+
 void SettleGatheredSection(const Program& program, OutputSection& section) {
   const InputSection& first = *section.members.front();
   section.header.sh_flags = first.flags;
@@ -39,6 +45,7 @@ void SettleGatheredSection(const Program& program, OutputSection& section) {
   PlaceMembers(section);
   if (program.cubins[first.file->order].PartOf(first).role == Role::kConstants) {
     CheckConstantBank(section);
+    MarkBankEnd(program, section.header.sh_size);
   }
 }
 
@@ -114,6 +121,7 @@ void SelectSections(Program& program) {
 
 Image LayOutCubin(Program& program) {
   Link& link = program.link;
+  MarkBankEnd(program, UINT32_MAX);  // What nvlink gives a program without the bank.
   for (OutputSection* section : link.sections) SettleGatheredSection(program, *section);
   LayOutLiterals(program);
   LayOutSharedMemory(program);

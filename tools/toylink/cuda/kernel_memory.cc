@@ -226,8 +226,10 @@ class LiteralSlots {
 }  // namespace
 
 bool UsesKernelMemory(const Function& function) {
-  bool uses = false;
-  ForEachUse(function, [&uses](const Entity& used) { uses |= used.space != Space::kConstant; });
+  bool uses = !function.literals.empty();
+  ForEachUse(function, [&uses](const Entity& used) {
+    uses |= used.space == Space::kShared || used.space == Space::kLiteral;
+  });
   return uses;
 }
 
@@ -237,11 +239,13 @@ void LayOutLiterals(Program& program) {
   LiteralSlots slots;
   for (uint32_t k = 0; k < program.kernels.size(); ++k) {
     ArenaVector<Entity*> literals;
+    const auto add = [&](Entity& used) {
+      if (used.space != Space::kLiteral) return;
+      if (Slot& slot = slots.Of(used); slot.AddKernel(k)) literals.push_back(slot.entity);
+    };
     for (const Function* function : program.kernels[k].needy) {
-      ForEachUse(*function, [&](Entity& used) {
-        if (used.space != Space::kLiteral) return;
-        if (Slot& slot = slots.Of(used); slot.AddKernel(k)) literals.push_back(slot.entity);
-      });
+      for (Entity* literal : function->literals) add(*literal);  // Even unused, as with nvlink.
+      ForEachUse(*function, add);
     }
     program.kernels[k].literals = CopySpan(literals);
   }

@@ -10,7 +10,7 @@
 
 namespace coppice::toylink::cuda {
 
-// Whether the function's code refers to either.
+// Whether the function needs room in either.
 bool UsesKernelMemory(const Function& function);
 
 // Give out offsets, add each kernel's section to Link::sections, and report any that is too large.

@@ -5,6 +5,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -39,7 +40,16 @@ enum class Role : uint8_t {
 };
 
 // Where the thing that a symbol names lives.
-enum class Space : uint8_t { kNone, kCode, kGlobal, kConstant, kShared, kLiteral, kFrames };
+enum class Space : uint8_t {
+  kNone,
+  kCode,
+  kGlobal,
+  kConstant,
+  kShared,
+  kLiteral,
+  kFrames,
+  kBankEnd,  // The end of the __constant__ data, by which code tells what a pointer points to.
+};
 
 // A function or variable, as one file defines or declares it.
 struct Entity {
@@ -61,7 +71,7 @@ struct Entity {
   bool live = false;    // It has a symbol in the output.
   uint32_t number = 0;  // Of that symbol.
   uint32_t node = 0;    // A function's in the call graph; a variable's among the slots. 0: none.
-  uint32_t offset = 0;  // In a kernel's shared memory or literal bank.
+  uint32_t offset = 0;  // In a kernel's shared memory or literal bank, or of kBankEnd.
   Function* function = nullptr;
 };
 
@@ -82,8 +92,8 @@ struct Part {
   std::span<Fixup> fixups = {};
 };
 
-// The values of the attributes that a kernel inherits from what it reaches; 0 where absent.
-using Usage = std::array<uint16_t, 5>;
+// The values of the attributes that a kernel inherits from what it reaches.
+using Usage = std::array<std::optional<uint16_t>, 5>;
 
 // One file's copy of a function.
 struct Function {
@@ -92,11 +102,13 @@ struct Function {
   Part* info = nullptr;
   Part* parameters = nullptr;
   std::span<uint32_t> externs = {};  // Indices in the file's symbol table.
+  std::span<Entity*> literals = {};
   uint32_t registers = 0;
   uint32_t frame_size = 0;
   uint16_t register_limit = UINT16_MAX;
   Usage usage = {};
   bool in_graph = true;  // Its calls count, though another copy may have displaced it.
+  bool reached = false;  // By some kernel.
   uint32_t dynamic_shared_offset = 0;
 };
 
@@ -120,6 +132,7 @@ struct Cubin {
   std::array<const Part*, static_cast<size_t>(Role::kLiterals) + 1> singles = {};
   std::span<Function> functions;
   std::span<Entity> declared;
+  Entity* bank_end = nullptr;
   std::span<Entity*> entities;  // By symbol index; once bound, what each resolves to. Or null.
 };
 

@@ -69,6 +69,7 @@ class Reader {
     ReadEntities();
     ReadFunctions();
     AttachPartsToFunctions();
+    AttachLiteralsToFunctions();
     ReadRelocations(cubin_);
     ReadAttributes(cubin_);
   }
@@ -105,7 +106,12 @@ class Reader {
     }
     cubin_.declared = CopySpan(declared);
     cubin_.entities = NewSpan<Entity*>(file_.symbols().size());
-    for (Entity& entity : cubin_.declared) cubin_.entities[entity.index] = &entity;
+    for (Entity& entity : cubin_.declared) {
+      cubin_.entities[entity.index] = &entity;
+      if (entity.space == Space::kBankEnd && std::exchange(cubin_.bank_end, &entity) != nullptr) {
+        file_.Corrupt("has more than one symbol %s", entity.name);
+      }
+    }
   }
 
   // A symbol that the link ignores has no space and is not live.
@@ -123,6 +129,11 @@ class Reader {
     if (entity.name == ".nv.reservedSmem.offset0" && symbol.st_shndx == elf::SHN_UNDEF &&
         !entity.local()) {
       entity.live = true;  // The driver defines it.
+      return entity;
+    }
+    if (entity.name == ".nv.ptx.const0.size" && symbol.st_shndx == elf::SHN_UNDEF &&
+        entity.local()) {
+      entity.space = Space::kBankEnd;
       return entity;
     }
     entity.space = DeclaredSpace(symbol);
@@ -197,6 +208,21 @@ class Reader {
       if (std::exchange(part.role == Role::kParameters ? owner.parameters : owner.info, &part)) {
         file_.Corrupt("has more than one section %s", part.section->name());
       }
+    }
+  }
+
+  void AttachLiteralsToFunctions() {
+    ArenaVector<Entity*> literals;
+    for (Entity& entity : cubin_.declared) {
+      if (entity.space == Space::kLiteral) literals.push_back(&entity);
+    }
+    const auto owner = [this](const Entity* literal) {
+      return cubin_.PartOf(*literal->section).owner;
+    };
+    std::ranges::sort(literals, {}, [&](Entity* each) { return std::pair(owner(each), each); });
+    for (Entity*& literal : CopySpan(literals)) {
+      std::span<Entity*>& own = owner(literal)->literals;
+      own = {own.empty() ? &literal : own.data(), own.size() + 1};
     }
   }
 

@@ -63,7 +63,7 @@ constexpr RelocationKind kKinds[] = {
     {62, kInCode, kToCode, kPassOn, 62},
     {63, kInCode, kToCode, kPassOn, 63},
     // Offsets in shared memory and in constant banks.
-    {55, kInCode, kToShared, kField, 0, 32, 32},
+    {55, kInCode, kToShared | Bits(Space::kBankEnd), kField, 0, 32, 32},
     {74, kInCode, kToShared, kField, 0, 40, 24},
     {100, kInCode, kToShared, kField, 0, 44, 20},
     {59, kInCode, kToBank, kField, 0, 32, 16},
@@ -190,6 +190,8 @@ void AppendDriverRelocations(const Cubin& cubin, const Part& part, ByteBuffer& r
     if (fixup.kind->action != kPassOn) continue;
     const Entity& target = *cubin.entities[fixup.symbol];
     if (part.role == Role::kFrames && !DescribesLiveCode(cubin, target)) continue;
+    // A function that is kept only for its address cannot run, and may have lost its callees.
+    if (!target.live && part.owner != nullptr && !part.owner->reached) continue;
     if (!target.live) {
       Fail("%s: refers to %s, but .nv.callgraph does not say so",
            part.section->Locate(fixup.offset), Demangle(target.name));

@@ -1,5 +1,6 @@
 #include "tools/toylink/cuda/tables.h"
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -60,10 +61,11 @@ class TableWriter {
         if (entity.live) entities.push_back(&entity);
       }
     }
-    const auto globals = std::ranges::stable_partition(entities, &Entity::local);
+    const auto globals = std::stable_partition(
+        entities.begin(), entities.end(), [](const Entity* entity) { return entity->local(); });
     const size_t count = 1 + laid_out_ - image_.symbols->index + entities.size();
     if (count > kCodeSymbolMask) Fail("a cubin has room for %d symbols only", kCodeSymbolMask);
-    image_.symbols->header.sh_info = count - globals.size();
+    image_.symbols->header.sh_info = count - (entities.end() - globals);
     symbols_.reserve(count);
     symbol_sections_.reserve(count);
     AddSymbol("", {}, nullptr);
