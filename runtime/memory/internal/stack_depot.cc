@@ -76,6 +76,11 @@ void PrintStack(const char* heading, const Stack* stack) {
   });
 }
 
+SpinLock& SymbolizerLock() {
+  static constinit SpinLock symbolizer_lock;
+  return symbolizer_lock;
+}
+
 SpinLock& StackDepotLock() { return lock; }
 
 }  // namespace coppice::internal

@@ -28,6 +28,8 @@ void ForEachFrame(const Stack& stack, absl::FunctionRef<void(void*, const char*)
 void PrintStack(const char* heading, const Stack* stack);
 
 SpinLock& StackDepotLock();
+// No other lock is taken under this one.
+SpinLock& SymbolizerLock();
 
 }  // namespace coppice::internal
 

@@ -47,8 +47,9 @@ void UnlockWorld() {
   registry_lock.unlock();
 }
 
-std::array<SpinLock*, 4> PoolLocks() {
-  return {&ChunkPoolLock(), &StackDepotLock(), &GuardedPoolLock(), &SpanPoolLock()};
+std::array<SpinLock*, 5> PoolLocks() {
+  return {&ChunkPoolLock(), &StackDepotLock(), &GuardedPoolLock(), &SpanPoolLock(),
+          &SymbolizerLock()};
 }
 
 void BeforeFork() {
