@@ -296,7 +296,8 @@ T* Arena::NewArray(size_t count) {
 template <typename Callback>
 void Arena::OnDestroy(Callback callback) {
   using Record = internal::CallbackCleanup<Callback>;
-  constexpr bool kFitsRecord = sizeof(Record) <= internal::kMaxDirectSize && alignof(Record) <= 16;
+  constexpr bool kSmall = sizeof(Record) <= internal::kMaxDirectSize;
+  constexpr bool kFitsRecord = kSmall && alignof(Record) <= 16;
   internal::PendingBlock memory(kFitsRecord ? AllocateRecord(sizeof(Record))
                                             : Allocate(sizeof(Record), alignof(Record)));
   auto* record = ::new (memory.get()) Record(std::move(callback));

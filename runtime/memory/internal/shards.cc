@@ -17,7 +17,7 @@ namespace {
 constexpr size_t kTableOverhead = sizeof(Page) + sizeof(ShardTable);
 
 size_t TableBytes(size_t capacity) {
-  return std::bit_ceil(std::max(kTableOverhead + capacity * sizeof(Shard*), kMinChunk));
+  return std::bit_ceil(std::max(kTableOverhead + capacity * sizeof(void*), kMinChunk));
 }
 
 void ReleaseTable(ShardTable& table, ThreadSlot& slot) {

@@ -3,6 +3,8 @@
 libFuzzer steers by coverage, so the sources of the dependencies are compiled again, instrumented.
 """
 
+load("@rules_cc//cc:defs.bzl", "CcInfo", "cc_common")
+
 _SourcesInfo = provider("The C++ sources of a library and its dependencies.", fields = ["files"])
 
 def _collect_sources(_target, ctx):
