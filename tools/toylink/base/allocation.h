@@ -32,7 +32,7 @@ template <class Container, class T = typename Container::value_type>
 std::span<T> CopySpan(const Container& values) {
   static_assert(std::is_trivially_destructible_v<T>);
   if (values.empty()) return {};
-  T* copy = static_cast<T*>(Allocate(values.size() * sizeof(T), alignof(T)));
+  T* copy = static_cast<T*>(Allocate(std::span(values).size_bytes(), alignof(T)));
   std::uninitialized_copy(values.begin(), values.end(), copy);
   return {copy, values.size()};
 }

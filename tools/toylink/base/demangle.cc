@@ -40,13 +40,14 @@ struct NodeCounter {
     if constexpr (std::is_same_v<T, itanium::NodeArray>) {
       for (const itanium::Node* element : field) Count(element);
     } else if constexpr (std::is_convertible_v<T, const itanium::Node*>) {
-      if (field != nullptr && --budget > 0) field->visit([this](const auto* node) { Enter(node); });
+      if (field != nullptr && --budget > 0)
+        field->visit([this](const auto* node) { this->Enter(node); });
     }
   }
 
   template <class Node>
   void Enter(const Node* node) {
-    node->match([this](const auto&... fields) { (Count(fields), ...); });
+    node->match([this](const auto&... fields) { (this->Count(fields), ...); });
   }
 
   void Enter(const itanium::ForwardTemplateReference* node) { Count(node->Ref); }

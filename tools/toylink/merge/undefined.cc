@@ -36,7 +36,7 @@ class EnclosingSymbols {
     uint64_t start;
     uint64_t size;
     uint32_t symbol;
-    auto operator<=>(const Extent&) const = default;
+    auto operator<=>(const Extent&) const = default;  // NOLINT(modernize-use-nullptr)
   };
 
   static void ListExtents(const ObjectFile& file, ArenaVector<Extent>& extents) {

@@ -64,7 +64,7 @@ class Opener {
     const std::string path = spec.kind == Kind::kLibrary ? FindLibrary(spec)
                              : script.empty()            ? std::string(spec.name)
                                                          : FindForScript(spec.name, script);
-    if (const auto known = libraries_.find(std::string_view(path)); known != libraries_.end()) {
+    if (const auto known = libraries_.find(std::string_view{path}); known != libraries_.end()) {
       return AddLibrary(*known->second, spec);
     }
     AddFile(link_.input_files.Open(path), spec, depth);

@@ -34,7 +34,7 @@ class FrameTable {
   struct Entry {
     int32_t code;
     int32_t fde;
-    auto operator<=>(const Entry&) const = default;
+    auto operator<=>(const Entry&) const = default;  // NOLINT(modernize-use-nullptr)
   };
 
   int32_t OffsetFromHeader(uint64_t address) const;
