@@ -10,6 +10,7 @@ from tools.toylink.benchmark import harness
 from tools.toylink.benchmark.harness import TOYLINK, Contender, Figures
 from tools.toylink.cuda.testing import generator, toolkit
 from tools.toylink.cuda.testing.compare import differences
+from tools.toylink.cuda.testing.cubin import FUNCTION, GLOBAL, Cubin
 
 ARCH = "sm_80"
 FILES = 40
@@ -45,18 +46,37 @@ def compare(folder: Path, inputs: list[Path], rounds: int) -> dict[str, Figures]
          Contender("toylink", [TOYLINK, *arguments, str(folder / "toylink")], check)], rounds)
 
 
+def count_functions(path: Path) -> int:
+    return sum(symbol.type == FUNCTION and symbol.binding == GLOBAL
+               for symbol in Cubin(path).symbols)
+
+
+def measure_growth(folder: Path, cubins: list[Path], rounds: int) -> tuple[Figures, Figures]:
+    """Without nvlink, which needs about half a minute for each link of the larger program."""
+    def contender(name: str, inputs: list[Path]) -> Contender:
+        def check() -> None:
+            wanted = count_functions(folder / "nvlink") * len(inputs) // FILES
+            if count_functions(folder / name) != wanted:
+                raise BenchmarkError(f"the {name} program does not have {wanted} functions")
+        return Contender(name, [TOYLINK, *map(str, inputs), "-o", str(folder / name)], check)
+
+    figures = harness.measure([contender("small", cubins), contender("large", multiply(cubins))],
+                              rounds)
+    return figures["small"], figures["large"]
+
+
 def measure_sections(rounds: int) -> dict[str, str]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         cubins = compile_program(folder)
-        links = {f"{len(inputs)} files, {len(inputs) * generator.FUNCTIONS_PER_FILE:,} functions":
-                 compare(folder, inputs, rounds) for inputs in (cubins, multiply(cubins))}
-    small, large = (figures["toylink"] for figures in links.values())
+        title = f"{FILES} files, {FILES * generator.FUNCTIONS_PER_FILE:,} functions"
+        table = harness.comparison_table({title: compare(folder, cubins, rounds)})
+        small, large = measure_growth(folder, cubins, rounds)
     version = re.findall(r"V([\d.]+)", run([toolkit.NVLINK, "--version"]).decode())[0]
-    return {"links": harness.comparison_table(links) +
-            f"\nWith {GROWTH} times the functions, toylink takes **{large.wall / small.wall:.1f}** "
-            f"times the wall time and **{large.peak_bytes / small.peak_bytes:.1f}** times the "
-            f"memory. The peer is nvlink {version}.\n"}
+    return {"links": f"{table}\nThe peer is nvlink {version}. With {GROWTH} times the functions, "
+            f"toylink takes {large.wall * 1000:,.0f} ms and {large.peak_bytes / 2**20:,.0f} MiB:\n"
+            f"**{large.wall / small.wall:.1f}** times the wall time and "
+            f"**{large.peak_bytes / small.peak_bytes:.1f}** times the memory.\n"}
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ class CallGraph {
   struct Edge {
     uint32_t from;
     uint32_t to;
-    auto operator<=>(const Edge&) const = default;
+    auto operator<=>(const Edge&) const = default;  // NOLINT(modernize-use-nullptr)
   };
 
   class Reader;

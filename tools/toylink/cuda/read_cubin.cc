@@ -100,6 +100,7 @@ class Reader {
 
   void ReadEntities() {
     ArenaVector<Entity> declared;
+    declared.reserve(file_.symbols().size());
     for (uint32_t i = 1; i < file_.symbols().size(); ++i) {
       const Entity entity = ReadEntity(i);
       if (entity.space != Space::kNone || entity.live) declared.push_back(entity);

@@ -13,7 +13,8 @@ REFUSED = DATA / "refused"
 
 class RefusalTest(CubinTest):
     def test_undefined_symbols(self):
-        self.assert_refused(r"undefined symbol: Stage\n.*kernels.sm_80.cubin:\(.text.staged", KERNELS)
+        self.assert_refused(r"undefined symbol: Stage\n.*kernels.sm_80.cubin:\(.text.staged",
+                            KERNELS)
         self.assertIn("undefined symbol: weights", self.messages)
 
     def test_duplicate_symbols(self):

@@ -1,6 +1,6 @@
 """Whether two linkers' outputs mean the same.
 
-Each output becomes a set of statements that mention no index and no offset that a linker may choose.
+Each output becomes a set of statements that mention no index or offset that a linker may choose.
 An offset in an instruction is replaced by what is found there.
 """
 
