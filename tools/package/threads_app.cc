@@ -22,8 +22,8 @@ void* Touch(void* block, size_t size) { return std::memset(block, 1, size); }
 
 template <class Work>
 void OnThreads(Work work) {
-  std::vector<std::jthread> threads;
-  for (int id = 0; id < 4; ++id) threads.emplace_back(work, id);
+  std::jthread threads[4];
+  for (int id = 0; id < 4; ++id) threads[id] = std::jthread(work, id);
 }
 
 void RecycleArenas(Arena* parent) {
