@@ -111,7 +111,9 @@ class _Description:
                    output.symbols[section.info & 0xffffff].name)
         elif name == ".debug_frame":
             frames = output.contents(section)
-            for each in output.relocations[section]:
+            # nvlink may keep the entry of a weak copy that a later one displaced.
+            ordered = sorted(output.relocations[section], key=lambda each: each.offset)
+            for each in {each.symbol: each for each in ordered}.values():
                 start = each.offset - FDE_START
                 end = start + 12 + int.from_bytes(frames[start + 4:start + 12], "little")
                 yield name, each.type, each.symbol.name, each.addend, frames[each.offset:end]
@@ -165,8 +167,8 @@ class _Description:
                 self.shared[kernel].add((start, wanted.size, name))
             yield "misaligned by", start % (wanted.value if wanted.section else 1)
         elif wanted.name == ".nv.ptx.const0.size":
-            bank = self.output.section_named.get(".nv.constant3")
-            yield "past the bank's end by", start - (bank.size if bank else 0)
+            constants = self.output.section_named.get(".nv.constant3")
+            yield "past the bank's end by", start - (constants.size if constants else 0)
         elif wanted.section and wanted.section.name.startswith(".nv.constant2."):
             for kernel in self.kernels_reaching[function]:
                 bank = self.output.contents(self.output.section_named[".nv.constant2." + kernel])
@@ -177,7 +179,8 @@ class _Description:
 
     def _shared_memory(self) -> Iterator[Statement]:
         for kernel, uses in self.shared.items():
-            room = self.output.section_named[".nv.shared." + kernel].size - self.reserved
+            section = self.output.section_named.get(".nv.shared." + kernel)
+            room = section.size - self.reserved if section else 0
             ordered = sorted(uses)
             limits = [start for start, _, _ in ordered[1:]] + [room]
             for (start, size, name), limit in zip(ordered, limits):
