@@ -12,7 +12,8 @@
 namespace coppice::toylink::cuda {
 namespace {
 
-constexpr size_t kFlushSize = 256 << 10;
+constexpr size_t kTypicalNameSize = 48;
+constexpr size_t kFlushSize = 64 << 10;
 
 // nvlink writes these bytes whatever the program.
 constexpr uint8_t kRelocationActions[] = {0x73, 0, 0, 0,    0,    0, 0,    0,
@@ -67,6 +68,7 @@ class TableWriter {
     if (count > kCodeSymbolMask) Fail("a cubin has room for %d symbols only", kCodeSymbolMask);
     image_.symbols->header.sh_info = count - (entities.end() - globals);
     symbols_.reserve(count);
+    strings_.Reserve(count * kTypicalNameSize);
     symbol_sections_.reserve(count);
     AddSymbol("", {}, nullptr);
     for (const OutputSection* section : std::span(link_.sections).subspan(image_.symbols->index)) {
@@ -207,9 +209,14 @@ class TableWriter {
     section.header.sh_offset = AlignUp(link_.file_size, section.header.sh_addralign);
     section.header.sh_size = bytes.size();
     pending_.AppendZeros(section.header.sh_offset - link_.file_size);
-    pending_.Append(bytes.data(), bytes.size());
-    link_.file_size = section.header.sh_offset + bytes.size();
-    if (pending_.size() >= kFlushSize) Flush();
+    link_.file_size = section.header.sh_offset;
+    if (pending_.size() + bytes.size() > kFlushSize) Flush();
+    if (bytes.size() > kFlushSize) {
+      link_.output.Write(link_.file_size, bytes);
+    } else {
+      pending_.Append(bytes.data(), bytes.size());
+    }
+    link_.file_size += bytes.size();
     return section;
   }
 
