@@ -44,6 +44,16 @@ void RefuseHostOptions(const Options& options) {
   }
 }
 
+// Page faults are most of a middling link's time. The heap turns to huge pages once it has been
+// large, so take early, and leave untouched, about what the link is going to need.
+void WarmHeap(Link& link) {
+  constexpr size_t kLeastInputSize = 2 << 20;
+  constexpr size_t kBlockSize = 4 << 20;
+  if (link.input_files.total_size() < kLeastInputSize) return;
+  const UniqueArena room = MakeArena("room to come", link.memory);
+  for (int i = 0; i < 2; ++i) static_cast<void>(room->TryAllocate(kBlockSize));
+}
+
 class DeviceProgram final : public Target {
  public:
   explicit DeviceProgram(Link& link) : program_{link} {
@@ -115,6 +125,7 @@ Target* NewTarget(Link& link) {
   for (const Library* library : link.inputs->libraries) {
     Fail("%s: archives are not supported when linking cubins", library->archive.file().path);
   }
+  WarmHeap(link);
   return New<DeviceProgram>(link);
 }
 
