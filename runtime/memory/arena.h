@@ -262,7 +262,8 @@ inline void UniqueArena::reset(Arena* arena) noexcept {
 
 template <typename T, typename Construct>
 T* Arena::Make(size_t count, Construct construct) {
-  const size_t size = count <= SIZE_MAX / sizeof(T) ? count * sizeof(T) : SIZE_MAX;
+  constexpr size_t kEach = sizeof(T);  // NOLINT(bugprone-sizeof-expression): T may be a pointer.
+  const size_t size = count <= SIZE_MAX / kEach ? count * kEach : SIZE_MAX;
   internal::PendingBlock block(Allocate(size, alignof(T)));
   if constexpr (std::is_trivially_destructible_v<T>) {
     T* objects = construct(block.get());

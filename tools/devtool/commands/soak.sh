@@ -5,7 +5,7 @@ TESTS=runtime/memory/tests
 # Builds a program with the given Bazel options, and keeps a copy: the next build moves bazel-bin.
 build_as() {
   local name=$1 target=$2
-  bazel build --show_result=0 "${@:3}" "//$TESTS:$target"
+  bazel build --show_result=0 "${@:3}" --nobuild_tests_only "//$TESTS:$target"
   install "bazel-bin/$TESTS/$target" "$KEPT/$name"
 }
 
