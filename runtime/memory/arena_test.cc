@@ -10,6 +10,7 @@
 #include <stdexcept>
 #include <string>
 #include <thread>
+#include <utility>
 #include <vector>
 
 namespace coppice {
@@ -127,6 +128,30 @@ TEST(Tree, DeepChainsEndWithoutRecursion) {
     top.reset();
     EXPECT_EQ(ended, 100'000);
   }
+}
+
+// If each step cost for all that it moves, this would take many minutes.
+TEST(Tree, BlocksAreHandedUpADeepChain) {
+  const UniqueArena top = MakeArena("top");
+  std::vector<void*> blocks = {top->Allocate(1)};
+  Arena* last = top.get();
+  // A checked arena, as under a sanitizer, holds a whole page for its first block.
+  const bool checked = UsableSize(blocks[0]) == 1;
+  for (int i = 0; i < (checked ? 1000 : 100'000); ++i) {
+    last = Arena::Create("link", last);
+    blocks.push_back(last->Allocate(i % 50 == 0 ? 6000 : 24));
+  }
+  while (last != top.get()) std::exchange(last, last->parent())->MergeIntoParent();
+  size_t in_use = 0;
+  for (void* block : blocks) {
+    ASSERT_EQ(OwnerOf(block), top.get());
+    in_use += UsableSize(block);
+  }
+  EXPECT_EQ(top->Stats().in_use, in_use);
+  for (void* block : blocks) Free(block);
+  Trim();
+  EXPECT_EQ(top->Stats().in_use, 0);
+  EXPECT_LT(top->Stats().allocated, kMiB);
 }
 
 TEST(UniqueArena, BecomesNullWhenTheArenaEndsOtherwise) {

@@ -161,10 +161,27 @@ bool HasOnlyFirstPage(ArenaState& arena) {
          FirstPage(arena).remote.load(std::memory_order_relaxed) == 0;
 }
 
+// Lets the larger of two heaps keep its pages. The heir's thread finds it on its next slow path.
+void GiveHeirTheLargerHeap(Shard& from, Shard& to, HeapKind kind) {
+  Heap*& merged = from.heaps[kind];
+  Heap*& kept = to.heaps[kind];
+  if (merged == nullptr || kept == nullptr || merged->held() <= kept->held()) return;
+  std::swap(merged, kept);
+  merged->MoveTo(from);
+  kept->MoveTo(to);
+  if (kind == kSmallHeap) to.bins = InitialBins(*to.arena);
+  if (to.guarded == merged) to.guarded = nullptr;
+}
+
 // Moves everything in `from` to `to`, in the same slot, whose thread may be freeing meanwhile.
 void AbsorbShard(Shard& from, Shard& to) {
   MoveStarterPages(from, to);
   to.has_heaps |= from.has_heaps;
+  if (from.has_heaps && MayTouchCaches(slots[to.slot])) {
+    for (uint8_t kind = 0; kind < kHeapKinds; ++kind) {
+      GiveHeirTheLargerHeap(from, to, static_cast<HeapKind>(kind));
+    }
+  }
   ForEachHeap(from, [&](Heap& heap) {
     Heap*& counterpart = to.heaps[heap.kind()];
     if (&heap == from.heaps[heap.kind()] && counterpart == nullptr) {
@@ -177,10 +194,10 @@ void AbsorbShard(Shard& from, Shard& to) {
   to.freed += from.freed;
 }
 
-// Returns whether the shard's own memory is no longer needed.
+// Needs the slot's lock. Returns whether the shard's own memory is no longer needed; if it is, it
+// is the heir's, and another merge may free it as soon as the lock is released.
 bool MergeShard(Shard& shard, ArenaState& heir) {
   ThreadSlot& slot = slots[shard.slot];
-  std::lock_guard guard(slot.lock);
   CloseWindow(shard);
   size_t held = shard.starter_held;
   ForEachHeap(shard, [&](const Heap& heap) { held += heap.held(); });
@@ -197,7 +214,7 @@ bool MergeShard(Shard& shard, ArenaState& heir) {
   }
   AbsorbShard(shard, *counterpart);
   if (MayTouchCaches(slot)) DisposeOfRetired(slot);
-  return !shard.keep_address.get();
+  return !shard.keep_address.get() && !shard.is_stand_in;
 }
 
 void MergeLeaf(ArenaState& arena, ArenaState& heir) {
@@ -214,13 +231,18 @@ void MergeLeaf(ArenaState& arena, ArenaState& heir) {
   // The home goes last: the other shards refer to the arena until they have moved.
   for (Shard* next = arena.home.next.load(std::memory_order_acquire); next != nullptr;) {
     Shard& shard = *std::exchange(next, next->next.load(std::memory_order_acquire));
-    if (MergeShard(shard, heir)) FreeFast(&shard);
+    std::unique_lock lock(slots[shard.slot].lock);
+    const bool unused = MergeShard(shard, heir);
+    lock.unlock();
+    if (unused) FreeFast(&shard);
   }
   const std::string_view name = arena.name;
+  std::unique_lock lock(slots[arena.home.slot].lock);
   const bool unused = MergeShard(arena.home, heir);
   arena.name = {};
   arena.parent = &heir;
   arena.life = Life::kMerged;
+  lock.unlock();
   if (unused) FreeFast(&arena);
   ReleaseName(name);
 }

@@ -36,7 +36,7 @@ Page& PageOfBlock(void* block, Tag tag) {
 
 void FreeOwn(Page& page, void* block) {
   if (page.kind == PageKind::kLarge) return static_cast<LargeHeap*>(page.heap)->Free(block);
-  Shard& shard = *page.shard;
+  Shard& shard = ShardOf(page);
   const bool was_young = shard.starter_frees < kBusyAfterFrees;
   FreeStarterBlocks(page, new (block) FreeBlock{nullptr});
   // The next allocation takes the slow path, and finds that the shard has become busy.
@@ -116,8 +116,10 @@ void* ReallocateBlock(void* block, size_t size) noexcept {
     return resized;
   }
   const size_t usable = BlockSize(block);
-  // Nobody adopts this thread's pages, and the arena may not merge during a Reallocate.
-  ArenaState& arena = page.slot.get() == this_slot ? *OwnerOf(page) : *BlockOwner(block);
+  // Nobody adopts this thread's pages, and the arena may not merge during a Reallocate. A child
+  // may, and relabel its starter pages.
+  const bool steady = page.slot.get() == this_slot && page.kind != PageKind::kStarter;
+  ArenaState& arena = steady ? *OwnerOf(page) : *BlockOwner(block);
   const bool creeps = usable >= kUnit && size > usable && size - usable < usable / 4;
   void* moved = AllocateFast(arena, size);
   if (moved == nullptr) moved = creeps ? AllocateWithRoom(arena, size) : AllocateSlow(arena, size);

@@ -61,7 +61,10 @@ class Heap {
   // Takes all the pages of another heap of the same kind, which keeps only its caches.
   void Absorb(Heap& other);
   // Hands the heap as it is to another shard of the same slot.
-  void MoveTo(Shard& shard) { shard_ = &shard; }
+  void MoveTo(Shard& shard) {
+    shard_ = &shard;
+    orphan_epoch_ = 0;
+  }
   // Releases every page, live blocks and all, and then the heap itself.
   void Dispose();
 

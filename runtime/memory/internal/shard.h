@@ -52,7 +52,8 @@ struct Shard {
   SlotId slot = 0;
   // Set without the lock, and read by a merge, which the program orders after it.
   Relaxed<bool> keep_address;
-  Bin* bins = nullptr;  // Null while the shard is young and allocates from `window`.
+  bool is_stand_in = false;  // Merged away, but still named by starter pages; see `partner`.
+  Bin* bins = nullptr;       // Null while the shard is young and allocates from `window`.
   Window window;
   Heap* guarded = nullptr;  // The checked heap that new blocks come from.
 
@@ -61,6 +62,9 @@ struct Shard {
   std::atomic<Shard*> next{nullptr};
   List<ArenaState> children;  // Those that this slot created, newest first.
 
+  // A merged shard with many starter pages lends its address to its heir, so that they need no new
+  // label. The two point to each other, and name the same arena.
+  Shard* partner = nullptr;
   Page* window_page = nullptr;
   List<Page> roomy_pages;  // Starter pages with holes worth a look.
   List<Page> full_pages;

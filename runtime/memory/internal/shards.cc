@@ -89,7 +89,7 @@ Shard* FindShard(ArenaState& arena, SlotId slot) {
 }
 
 void AddShard(ArenaState& arena, Shard& shard) {
-  shard.arena = &arena;
+  shard.arena = LabelOf(shard).arena = &arena;
   Shard* first = arena.home.next.load(std::memory_order_relaxed);
   do {
     shard.next.store(first, std::memory_order_relaxed);

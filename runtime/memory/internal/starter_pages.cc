@@ -3,6 +3,7 @@
 #include <bit>
 #include <bitset>
 #include <cstring>
+#include <new>
 #include <utility>
 
 #include "runtime/memory/internal/accounting.h"
@@ -14,6 +15,9 @@ namespace {
 
 // Bounds the search for a hole.
 constexpr int kPagesToSearch = 4;
+// A merge looks at no more pages than this, or than the heir has, so that blocks which are handed
+// up a long chain do not cost anew at each step.
+constexpr uint32_t kFewPages = 32;
 
 size_t Footprint(uint8_t code) {
   return code < kClassCount ? RoundUp(kClassSizes[code], kGranule)
@@ -140,6 +144,13 @@ void ForEachPage(const Shard& shard, Visit visit) {
   for (Page& page : shard.full_pages) visit(page);
 }
 
+// Its record is in a page that has been relabelled.
+void ReleaseStandIn(Shard* stand_in) {
+  if (stand_in == nullptr || stand_in->keep_address.get()) return;
+  Page& page = *PageOf(stand_in);
+  FreeStarterBlocks(page, new (stand_in) FreeBlock{nullptr});
+}
+
 }  // namespace
 
 bool MakeWindowFit(Shard& shard, size_t bytes, size_t alignment, bool may_grow) {
@@ -163,7 +174,7 @@ void CloseWindow(Shard& shard) {
 }
 
 void FreeStarterBlocks(Page& page, FreeBlock* blocks) {
-  Shard& shard = *page.shard;
+  Shard& shard = ShardOf(page);
   while (blocks != nullptr) {
     FreeOne(shard, page, reinterpret_cast<char*>(std::exchange(blocks, blocks->next)));
   }
@@ -174,19 +185,38 @@ void FreeStarterBlocks(Page& page, FreeBlock* blocks) {
 }
 
 void MoveStarterPages(Shard& from, Shard& to) {
+  Shard* unneeded = from.partner;
+  if (from.starter_pages > std::max(to.starter_pages, kFewPages)) {
+    Shard& stand_in = LabelOf(from);
+    unneeded = std::exchange(to.partner, &stand_in);
+    stand_in.is_stand_in = true;
+    stand_in.partner = &to;
+    stand_in.arena = to.arena;
+    if (to.window_page != nullptr) to.window_page->shard = &stand_in;
+    std::swap(from.roomy_pages, to.roomy_pages);
+    std::swap(from.full_pages, to.full_pages);
+  }
   ForEachPage(from, [&](Page& page) {
-    page.shard = &to;
+    page.shard = &LabelOf(to);
     File(to, page, page.full);
   });
   from.roomy_pages = from.full_pages = {};
   to.starter_held += std::exchange(from.starter_held, 0);
   to.starter_pages += std::exchange(from.starter_pages, 0);
   to.starter_returned -= from.window.handed_out.get() - from.starter_returned;
+  ReleaseStandIn(unneeded);
 }
 
 void CreditHoles(Shard& shard, const Shard& inherited) {
   size_t credit = 0;
-  for (const Page& page : inherited.roomy_pages) credit += HoleBytes(page);
+  uint32_t seen = 0;
+  for (const Page& page : inherited.roomy_pages) {
+    if (seen++ == kFewPages) {  // Too much credit costs only a look for holes on the slow path.
+      credit = inherited.starter_held;
+      break;
+    }
+    credit += HoleBytes(page);
+  }
   shard.hole_credit = credit + (&shard == &inherited ? 0 : shard.hole_credit);
 }
 

@@ -46,10 +46,17 @@ inline uint8_t* MapAt(const Page& page, const void* granule) {
   return reinterpret_cast<uint8_t*>(BiasedMap(page) + Address(granule) / kGranule);
 }
 
+// What the shard's starter pages name as theirs, and the way back.
+inline Shard& LabelOf(Shard& shard) { return shard.partner != nullptr ? *shard.partner : shard; }
+inline Shard& ShardOf(const Page& page) {
+  return page.shard->is_stand_in ? *page.shard->partner : *page.shard;
+}
+
 // Makes a chunk the shard's window page, with a record of `reserved` bytes, if any, already at its
 // start. The window has at most `charged` bytes.
 [[gnu::always_inline]] inline void OpenStarterPage(Shard& shard, Page& page, size_t chunk_bytes,
                                                    size_t reserved, size_t charged) {
+  page.shard = &LabelOf(shard);
   shard.starter_held += charged;
   ++shard.starter_pages;
   if (shard.starter_pages_taken < kBusyAfterPages) ++shard.starter_pages_taken;
@@ -59,7 +66,6 @@ inline uint8_t* MapAt(const Page& page, const void* granule) {
                          ? chunk_bytes
                          : std::min(chunk_bytes, RoundDown(begin + reserved + charged, kGranule));
   page.base = base;
-  page.shard = &shard;
   page.size = static_cast<uint32_t>(charged);
   page.kind = PageKind::kStarter;
   page.size_class = static_cast<uint8_t>(ChunkOrder(chunk_bytes));
@@ -89,7 +95,8 @@ inline size_t StarterBlockSize(const Page& page, const void* block) {
   return code < kClassCount ? kClassSizes[code] : 0;
 }
 
-// Moves the pages of `from`, whose window is closed, to another shard of the same slot.
+// Moves the pages of `from`, whose window is closed, to another shard of the same slot. It costs
+// for the pages of the smaller. `from` may be left as a stand-in, and must then not be freed.
 void MoveStarterPages(Shard& from, Shard& to);
 // Lets a shard that has inherited pages use their holes before it grows.
 void CreditHoles(Shard& shard, const Shard& inherited);

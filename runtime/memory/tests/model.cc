@@ -7,7 +7,9 @@
 #include <new>
 #include <optional>
 #include <string>
+#include <utility>
 
+#include "absl/cleanup/cleanup.h"
 #include "runtime/memory/context.h"
 #include "runtime/memory/out_of_memory.h"
 #include "runtime/memory/tests/model_tree.h"
@@ -48,8 +50,8 @@ class Model {
         {8, &Model::UseContext},    {6, &Model::MakeText},         {4, &Model::MakeArray},
         {6, &Model::MakeObject},    {6, &Model::AddCallback},      {14, &Model::UseMemSpace},
         {16, &Model::Create},       {4, &Model::Destroy},          {2, &Model::Reset},
-        {7, &Model::Merge},         {3, &Model::AskTheImpossible}, {7, &Model::CheckSubtree},
-        {2, &Model::CheckSnapshot}, {1, &Model::TrimAll}};
+        {6, &Model::Merge},         {3, &Model::AskTheImpossible}, {7, &Model::CheckSubtree},
+        {2, &Model::CheckSnapshot}, {1, &Model::TrimAll},          {1, &Model::HandUpAChain}};
     size_t roll = choices_.Below(256);
     for (const auto& [weight, operation] : kOperations) {
       if (roll < weight) return operation;
@@ -224,6 +226,20 @@ class Model {
 
   void Merge(ModelArena& arena) {
     if (arena.parent != nullptr) tree_.Merge(arena);
+  }
+
+  // Long enough, at times, that the merged side has far more pages than its heir.
+  void HandUpAChain(ModelArena& top) {
+    ModelArena* last = &top;
+    const absl::Cleanup merge = [&] {
+      while (last != &top) tree_.Merge(*std::exchange(last, last->parent));
+    };
+    for (size_t left = choices_.Below(80); left > 0; --left) {
+      tree_.AddArena(*last, Arena::Create("link", last->arena), "link", {});
+      last = tree_.arenas().back();
+      const size_t size = choices_.Below(200);
+      tree_.AddBlock(*last, last->arena->Allocate(size), size, 1);
+    }
   }
 
   void AskTheImpossible(ModelArena& arena) {

@@ -96,6 +96,13 @@ class Stress {
   void TradeThenMerge(Random& random) {
     Arena* child = Arena::Create("child", shared_);
     Arena* grandchild = Arena::Create("grandchild", child);
+    // With many starter pages, it is the parent's that a merge relabels.
+    for (size_t left = random() % 4 == 0 ? random() % 200 : 0; left > 0; --left) {
+      Arena* leaf = Arena::Create("leaf", grandchild);
+      Discard(shelves_[random() % shelves_.size()].exchange(
+          Wrap(leaf->Allocate(100), 100, random()), std::memory_order_acq_rel));
+      leaf->MergeIntoParent();
+    }
     Trade(*child, random);
     Trade(*grandchild, random);
     callbacks_due_.fetch_add(1, std::memory_order_relaxed);
