@@ -34,19 +34,25 @@ struct OutOfMemory {
   throw OutOfMemory{std::move(message)};
 }
 
+void Flush(llvm::raw_fd_ostream& out) {
+  out.flush();
+  if (out.has_error()) Fail("cannot write to standard output: %s", out.error().message());
+}
+
 // Returns whether there is anything to link.
-bool Announce(const Options& options, Diagnostics& diagnostics, llvm::raw_ostream& out) {
+bool Announce(const Options& options, Diagnostics& diagnostics, llvm::raw_fd_ostream& out) {
   diagnostics.set_fatal_warnings(options.fatal_warnings);
   for (const std::string_view warning : options.warnings) diagnostics.Warn(warning);
   if (options.help) out << HelpText();
   if (options.version || options.show_version) out << kVersion;
+  Flush(out);
   if (options.help || options.version || (options.show_version && options.inputs.empty()))
     return false;
   if (options.inputs.empty()) Fail("no input files; --help lists the options");
   return true;
 }
 
-void WriteListings(const Link& link, llvm::raw_ostream& out) {
+void WriteListings(const Link& link, llvm::raw_fd_ostream& out) {
   if (link.options.trace) {
     for (const ObjectFile* file : link.files) out << file->name() << '\n';
   }
@@ -55,10 +61,11 @@ void WriteListings(const Link& link, llvm::raw_ostream& out) {
   } else if (!link.options.map.empty()) {
     WriteTextFile(link.options.map, LinkMap(link));
   }
+  Flush(out);
 }
 
 void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
-               llvm::raw_ostream& out, llvm::raw_ostream& err) {
+               llvm::raw_fd_ostream& out, llvm::raw_ostream& err) {
   PhaseWatch phases;
   // Starts a phase, unless an earlier one has set the failure flag.
   const auto begin = [&phases](std::string_view phase) {
@@ -97,14 +104,15 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
 
   if (!begin("write")) return;
   WriteListings(link, out);
-  Reports reports(link);
-  link.output.Commit();
-  reports.Finish(phases.End(), err);
+  if (WantsReportFiles(options)) WriteReportFiles(options, phases.End());
+  link.output.Commit();  // Last of all that can fail, so that a failure leaves the earlier output.
+  PrintReports(link, phases.End(), err);
 }
 
 }  // namespace
 
-int Main(std::span<const char* const> arguments, llvm::raw_ostream& out, llvm::raw_ostream& err) {
+int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out,
+         llvm::raw_ostream& err) {
   const OutOfMemoryHandler previous = SetOutOfMemoryHandler(ThrowOutOfMemory);
   const absl::Cleanup restore = [previous] {
     SetOutOfMemoryHandler(previous);

@@ -6,14 +6,15 @@
 #include <span>
 
 namespace llvm {
+class raw_fd_ostream;
 class raw_ostream;
-}
+}  // namespace llvm
 
 namespace coppice::toylink {
 
 // Runs one command line, given without the program's name, and returns the exit status. Whatever
 // happens, no arena is left afterwards. One call at a time: it installs an out-of-memory handler.
-int Main(std::span<const char* const> arguments, llvm::raw_ostream& out, llvm::raw_ostream& err);
+int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out, llvm::raw_ostream& err);
 
 }  // namespace coppice::toylink
 

@@ -18,16 +18,9 @@ int main(int argc, char** argv) {
     }
   }
   coppice::toylink::InstallSignalHandlers();
-  llvm::raw_fd_ostream& out = llvm::outs();
-  int status = coppice::toylink::Main({argv + 1, argv + argc}, out, llvm::errs());
-  out.flush();
-  if (out.has_error()) {
-    llvm::errs() << "toylink: error: cannot write to standard output: " << out.error().message()
-                 << '\n';
-    status = 1;
-  }
+  const int status = coppice::toylink::Main({argv + 1, argv + argc}, llvm::outs(), llvm::errs());
   // LLVM aborts at exit over a stream's error unless it is cleared.
-  out.clear_error();
+  llvm::outs().clear_error();
   llvm::errs().clear_error();
   return status;
 }

@@ -9,21 +9,13 @@
 #include "runtime/memory/report/trace_report.h"
 
 namespace coppice::toylink {
-namespace {
-
-void Complete(OutputFile& file, std::string_view text) {
-  file.Write(0, AsBytes(text));
-  file.Commit();
-}
-
-}  // namespace
 
 void PhaseWatch::Begin(std::string_view name) {
   if (watching_) log_.Begin(name);
 }
 
 void PhaseWatch::Configure(const Options& options) {
-  watching_ = options.phase_stats || !options.memory_reports.empty() || !options.time_trace.empty();
+  watching_ = options.phase_stats || WantsReportFiles(options);
 }
 
 const PhaseLog& PhaseWatch::End() {
@@ -31,18 +23,23 @@ const PhaseLog& PhaseWatch::End() {
   return log_;
 }
 
-Reports::Reports(const Link& link) : link_(link) {
-  for (const std::string_view path : link.options.memory_reports)
-    memory_reports_.emplace_back().Open(path, /*executable=*/false);
-  if (!link.options.time_trace.empty())
-    time_trace_.Open(link.options.time_trace, /*executable=*/false);
+bool WantsReportFiles(const Options& options) {
+  return !options.memory_reports.empty() || !options.time_trace.empty();
 }
 
-void Reports::Finish(const PhaseLog& log, llvm::raw_ostream& err) {
-  const Options& options = link_.options;
+void WriteReportFiles(const Options& options, const PhaseLog& log) {
+  for (const std::string_view path : options.memory_reports) {
+    const auto report = path.ends_with(".json") ? JsonReport : HtmlReport;
+    WriteTextFile(path, report(log.phases().back().after, log.phases()));
+  }
+  if (!options.time_trace.empty()) WriteTextFile(options.time_trace, TraceReport(log.phases()));
+}
+
+void PrintReports(const Link& link, const PhaseLog& log, llvm::raw_ostream& err) {
+  const Options& options = link.options;
   if (options.memory_stats) {
     err << TextReport(Arena::Root(), *options.memory_stats)
-        << TextReport(link_.records, *options.memory_stats);
+        << TextReport(link.records, *options.memory_stats);
   }
   if (options.phase_stats) {
     err << PhaseReport(log);
@@ -51,11 +48,6 @@ void Reports::Finish(const PhaseLog& log, llvm::raw_ostream& err) {
                              std::chrono::duration<double, std::milli>(phase.duration).count());
     }
   }
-  for (size_t i = 0; i < memory_reports_.size(); ++i) {
-    const auto report = options.memory_reports[i].ends_with(".json") ? JsonReport : HtmlReport;
-    Complete(memory_reports_[i], report(log.phases().back().after, log.phases()));
-  }
-  if (!options.time_trace.empty()) Complete(time_trace_, TraceReport(log.phases()));
 }
 
 }  // namespace coppice::toylink

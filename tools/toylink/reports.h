@@ -3,7 +3,6 @@
 #ifndef COPPICE_TOOLS_TOYLINK_REPORTS_H_
 #define COPPICE_TOOLS_TOYLINK_REPORTS_H_
 
-#include <deque>
 #include <string_view>
 
 #include "runtime/memory/report/phase_log.h"
@@ -26,20 +25,11 @@ class PhaseWatch {
   PhaseLog log_;
 };
 
-class Reports {
- public:
-  // Creates the report files, so that a path that cannot be written fails before the output is
-  // replaced.
-  explicit Reports(const Link& link);
+bool WantsReportFiles(const Options& options);
 
-  // Prints and writes what the options ask for.
-  void Finish(const PhaseLog& log, llvm::raw_ostream& err);
-
- private:
-  const Link& link_;
-  std::deque<OutputFile, ArenaAllocator<OutputFile>> memory_reports_;
-  OutputFile time_trace_;
-};
+// Each does what the options ask for.
+void WriteReportFiles(const Options& options, const PhaseLog& log);
+void PrintReports(const Link& link, const PhaseLog& log, llvm::raw_ostream& err);
 
 }  // namespace coppice::toylink
 

@@ -97,7 +97,7 @@ Outcome RunPackedLink(std::string_view packed, std::span<const char* const> more
 
   Outcome outcome;
   llvm::raw_string_ostream messages(outcome.messages);
-  outcome.status = Main(arguments, llvm::nulls(), messages);
+  outcome.status = Main(arguments, llvm::outs(), messages);
 
   const auto require = [&outcome](bool holds, const char* what) {
     if (holds) return;

@@ -24,6 +24,15 @@ class WriteTest(LinkTest):
         self.assertEqual(result.returncode, 1)
         self.assertIn(b"cannot write to standard output", result.stderr)
 
+    def test_a_listing_or_report_that_cannot_be_written_spares_the_output(self):
+        def fill_standard_output():
+            os.dup2(os.open("/dev/full", os.O_WRONLY), 1)
+        for flag in ("-M", "-t"):
+            self.assertIn("cannot write to standard output: No space left",
+                          self.refusal("main.o", flag, preexec_fn=fill_standard_output))
+        for flag in ("-Map", "--time-trace"):
+            self.assertIn("No space left", self.refusal("main.o", f"{flag}=/dev/full"))
+
     def test_memory_limit(self):
         self.assertIn("--memory-limit of 65536", self.refusal("main.o", "--memory-limit=64K"))
         self.assertEqual(self.status("main.o", "--memory-limit=1G"), 3)
