@@ -1,11 +1,10 @@
-#!/usr/bin/env python3
 """Runs each workload on Coppice and on its peers, and prints the ratios as Markdown."""
 
 import argparse
 import sys
 
-from driver import chart, docs, measure, plan, tables
-from driver.process import BenchmarkError
+from runtime.benchmarks.driver import chart, docs, measure, plan, tables
+from runtime.benchmarks.driver.process import BenchmarkError
 
 WORKLOADS = list(dict.fromkeys(row.workload for row in plan.ROWS))
 GROUPS = ["hardened", "preloaded", "scaling"]

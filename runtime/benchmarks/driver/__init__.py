@@ -1,1 +1,0 @@
-"""Runs the workers and the preloaded programs, and reports their ratios."""
