@@ -101,7 +101,7 @@ void RegisterHeap(const std::string& name) {
   Register("large", name, RunChurn<Heap, kLargeChurn>);
   Register("large-x10", name, RunChurn<Heap, ChurnShape{2560, 5'000, 500'000, 400'000}>);
   Register("large-written", name,
-           RunChurn<Heap, ChurnShape{256, 5'000, 500'000, 50'000}, Touch::kEveryPage>);
+           RunChurn<Heap, kLargeChurn, Touch::kEveryPage>);
   Register("replay", name, RunReplay<Heap>);
 }
 

@@ -150,6 +150,7 @@ inline void* CheckedHeap::TakeReady(size_t size) {
 
 [[gnu::always_inline]] inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
   auto* block = static_cast<char*>(pointer);
+  __builtin_prefetch(block + page.block_size - 1);  // The canary, before its place is known.
   BlockQueue* queue = page.queue.get();
   const uint64_t reciprocal = page.reciprocal;
   const uint64_t scaled = Address(block) % kUnit * reciprocal;
