@@ -66,6 +66,7 @@ ROWS = (
     Row("phase", ARENA, (MI_HEAP, APR), 0.95, others=REGIONS),
     Row("phase", MEM_SPACE, (MI_HEAP, APR), 0.85, remark="MemSpace"),
     Row("scope", ARENA, (APR,), 1.25, others=REGIONS),
+    Row("scope-threaded", ARENA, (APR,), 1.25),
     Row("tiny", ARENA, (APR,), 1.0, others=REGIONS),
     Row("replay", ARENA, MALLOCS, 1.0, 1.1, others=HEAPS),
     Row("churn", HARDENED, (ARENA,), 2.0, remark="hardened"),

@@ -6,6 +6,7 @@
 
 #include <cstddef>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "runtime/benchmarks/workers/measure.h"
@@ -81,6 +82,13 @@ void RunScope(Trial& trial) {
   TimeRounds<Region, Walk::kNewestNode>(trial, parent, kScope, kScope.rounds);
 }
 
+// Once a process has had a second thread, locks cost an atomic operation.
+template <class Region>
+void RunThreadedScope(Trial& trial) {
+  std::thread([] {}).join();
+  RunScope<Region>(trial);
+}
+
 template <class Region>
 void RunTiny(Trial& trial) {
   constexpr size_t kCount = 5000;
@@ -100,8 +108,7 @@ void RegisterHeap(const std::string& name) {
   Register("churn-x10", name, RunChurn<Heap, ChurnShape{40'960, 16, 512, 8'000'000}>);
   Register("large", name, RunChurn<Heap, kLargeChurn>);
   Register("large-x10", name, RunChurn<Heap, ChurnShape{2560, 5'000, 500'000, 400'000}>);
-  Register("large-written", name,
-           RunChurn<Heap, kLargeChurn, Touch::kEveryPage>);
+  Register("large-written", name, RunChurn<Heap, kLargeChurn, Touch::kEveryPage>);
   Register("replay", name, RunReplay<Heap>);
 }
 
@@ -125,6 +132,7 @@ template <class Region, class ShortRegion = Region>
 void RegisterRegion(const std::string& name) {
   Register("phase", name, RunPhase<Region>);
   Register("scope", name, RunScope<ShortRegion>);
+  Register("scope-threaded", name, RunThreadedScope<ShortRegion>);
   Register("siblings", name, RunScope<ShortRegion, 5000>);
   Register("siblings-x10", name, RunScope<ShortRegion, 50'000>);
   Register("tiny", name, RunTiny<Region>);

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
+#include <system_error>
 #include <vector>
 
 #include "llvm/Support/raw_ostream.h"
@@ -97,7 +98,10 @@ Outcome RunPackedLink(std::string_view packed, std::span<const char* const> more
 
   Outcome outcome;
   llvm::raw_string_ostream messages(outcome.messages);
-  outcome.status = Main(arguments, llvm::outs(), messages);
+  std::error_code error;
+  llvm::raw_fd_ostream listings("/dev/null", error);
+  if (error) std::abort();
+  outcome.status = Main(arguments, listings, messages);
 
   const auto require = [&outcome](bool holds, const char* what) {
     if (holds) return;
