@@ -8,7 +8,7 @@ from runtime.benchmarks.driver.process import BenchmarkError, Sample
 
 
 def result(cpu: float, wall: float = 1, peak_mib: float = 8) -> measure.Result:
-    return measure.Result(wall=wall, cpu=cpu, peak_bytes=peak_mib * 2**20, bytes_each=0, spread=0)
+    return measure.summarize([Sample(wall, cpu, peak_mib * 2**20, "")])
 
 
 def comparison(ours: float) -> tables.Comparison:
@@ -41,11 +41,19 @@ class MeasureTest(unittest.TestCase):
 
 
 class ReportTest(unittest.TestCase):
+    def test_ratios_are_taken_within_rounds(self) -> None:
+        # The machine runs at half speed from the middle of the third round.
+        times = {plan.ARENA: (8, 8, 8, 16, 16), plan.GLIBC: (10, 10, 20, 20, 20)}
+        results = {("churn", who): measure.summarize([Sample(1, cpu, 1, "") for cpu in each])
+                   for who, each in times.items()}
+        row = plan.Row("churn", plan.ARENA, (plan.GLIBC,))
+        self.assertEqual(tables.compare(row, results).ratio, 0.8)
+
     def test_the_rival_is_the_fastest_and_a_miss_is_marked(self) -> None:
         line = tables.ratio_table([comparison(8)]).splitlines()[2]
         self.assertEqual([cell.strip() for cell in line.split("|")[2:-1]],
-                         ["8.00 ns", "10.0 ns mimalloc", "**0.80**", "0.90 met", "12.0 / 8.0",
-                          "1.50", "1.10 **missed**"])
+                         ["8.00 ns", "10.0 ns mimalloc", "**0.80**", "0.80 to 0.80", "0.90 met",
+                          "12.0 / 8.0", "1.50", "1.10 **missed**"])
 
     def test_threads_are_judged_by_the_wall_clock(self) -> None:
         row = plan.Row("handoff", plan.ARENA, (plan.GLIBC,))

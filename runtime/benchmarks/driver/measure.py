@@ -26,6 +26,7 @@ class Result:
     peak_bytes: float
     bytes_each: float
     spread: float  # Of the CPU time: the range of the middle half, over the median.
+    samples: tuple[Sample, ...]  # One for each round.
 
 
 Results = dict[plan.Job, Result]
@@ -38,7 +39,8 @@ def summarize(samples: list[Sample]) -> Result:
                   cpu=statistics.median(cpu),
                   peak_bytes=statistics.median(sample.peak_bytes for sample in samples),
                   bytes_each=statistics.median(sample.bytes_each for sample in samples),
-                  spread=(cpu[-1 - quarter] - cpu[quarter]) / statistics.median(cpu))
+                  spread=(cpu[-1 - quarter] - cpu[quarter]) / statistics.median(cpu),
+                  samples=tuple(samples))
 
 
 def _build(jobs: list[plan.Job]) -> None:

@@ -1,13 +1,15 @@
 """Ratios, and their Markdown tables."""
 
+import statistics
 from dataclasses import dataclass
-from typing import Optional, Sequence
+from typing import Optional, Sequence, Union
 
 from . import plan
 from .measure import Result, Results
+from .process import Sample
 
 
-def _cost(workload: str, result: Result) -> float:
+def _cost(workload: str, result: Union[Result, Sample]) -> float:
     if workload == "tiny":
         return result.bytes_each
     return result.wall if workload in plan.WALL_CLOCK_WORKLOADS else result.cpu
@@ -23,8 +25,20 @@ class Comparison:
     rival: Result
 
     @property
+    def ratios(self) -> list[float]:
+        """Within each round, since a shared machine's speed drifts between rounds. Sorted."""
+        return sorted(_cost(self.row.workload, ours) / _cost(self.row.workload, rival)
+                      for ours, rival in zip(self.ours.samples, self.rival.samples))
+
+    @property
     def ratio(self) -> float:
-        return _cost(self.row.workload, self.ours) / _cost(self.row.workload, self.rival)
+        return statistics.median(self.ratios)
+
+    @property
+    def middle_half(self) -> str:
+        ratios = self.ratios
+        quarter = len(ratios) // 4
+        return f"{ratios[quarter]:.2f} to {ratios[-1 - quarter]:.2f}"
 
     @property
     def peak_ratio(self) -> float:
@@ -73,12 +87,13 @@ def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 def ratio_table(comparisons: list[Comparison]) -> str:
     return _markdown(
-        ["workload", "ours", "best rival", "ratio", "target", "peak MiB, ours / rival's",
-         "peak ratio", "peak target"],
+        ["workload", "ours", "best rival", "ratio", "middle half", "target",
+         "peak MiB, ours / rival's", "peak ratio", "peak target"],
         [[each.row.title,
           _cost_text(each.row.workload, each.ours),
           f"{_cost_text(each.row.workload, each.rival)} {each.rival_name}",
           f"**{each.ratio:.2f}**",
+          each.middle_half,
           _target(each.ratio, each.row.target),
           f"{_mebibytes(each.ours)} / {_mebibytes(each.rival)}",
           f"{each.peak_ratio:.2f}",
