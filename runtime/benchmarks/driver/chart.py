@@ -4,7 +4,7 @@ from html import escape
 
 from .tables import Comparison
 
-_WIDTH = 820
+_WIDTH = 870
 _BARS_LEFT = 270
 _PIXELS_PER_RATIO = 200
 _LONGEST_RATIO = 2.4  # A longer bar is cut off; its label still gives the figure.
