@@ -32,14 +32,21 @@ class Result:
 Results = dict[plan.Job, Result]
 
 
+def middle_half(values: list[float]) -> tuple[float, float]:
+    """The least and the greatest that are left without the outer quarters."""
+    ordered = sorted(values)
+    quarter = len(ordered) // 4
+    return ordered[quarter], ordered[-1 - quarter]
+
+
 def summarize(samples: list[Sample]) -> Result:
-    cpu = sorted(sample.cpu for sample in samples)
-    quarter = len(cpu) // 4
+    cpu = [sample.cpu for sample in samples]
+    low, high = middle_half(cpu)
     return Result(wall=statistics.median(sample.wall for sample in samples),
                   cpu=statistics.median(cpu),
                   peak_bytes=statistics.median(sample.peak_bytes for sample in samples),
                   bytes_each=statistics.median(sample.bytes_each for sample in samples),
-                  spread=(cpu[-1 - quarter] - cpu[quarter]) / statistics.median(cpu),
+                  spread=(high - low) / statistics.median(cpu),
                   samples=tuple(samples))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Optional, Sequence, Union
 
 from . import plan
-from .measure import Result, Results
+from .measure import Result, Results, middle_half
 from .process import Sample
 
 
@@ -26,19 +26,13 @@ class Comparison:
 
     @property
     def ratios(self) -> list[float]:
-        """Within each round, since a shared machine's speed drifts between rounds. Sorted."""
-        return sorted(_cost(self.row.workload, ours) / _cost(self.row.workload, rival)
-                      for ours, rival in zip(self.ours.samples, self.rival.samples))
+        """Within each round, since a shared machine's speed drifts between rounds."""
+        return [_cost(self.row.workload, ours) / _cost(self.row.workload, rival)
+                for ours, rival in zip(self.ours.samples, self.rival.samples)]
 
     @property
     def ratio(self) -> float:
         return statistics.median(self.ratios)
-
-    @property
-    def middle_half(self) -> str:
-        ratios = self.ratios
-        quarter = len(ratios) // 4
-        return f"{ratios[quarter]:.2f} to {ratios[-1 - quarter]:.2f}"
 
     @property
     def peak_ratio(self) -> float:
@@ -93,7 +87,7 @@ def ratio_table(comparisons: list[Comparison]) -> str:
           _cost_text(each.row.workload, each.ours),
           f"{_cost_text(each.row.workload, each.rival)} {each.rival_name}",
           f"**{each.ratio:.2f}**",
-          each.middle_half,
+          "{:.2f} to {:.2f}".format(*middle_half(each.ratios)),
           _target(each.ratio, each.row.target),
           f"{_mebibytes(each.ours)} / {_mebibytes(each.rival)}",
           f"{each.peak_ratio:.2f}",

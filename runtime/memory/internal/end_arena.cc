@@ -194,8 +194,8 @@ void AbsorbShard(Shard& from, Shard& to) {
   to.freed += from.freed;
 }
 
-// Needs the slot's lock. Returns whether the shard's own memory is no longer needed; if it is, it
-// is the heir's, and another merge may free it as soon as the lock is released.
+// Needs the slot's lock. Returns whether the caller is to free the shard's own memory. Otherwise
+// that is now the heir's, and another merge may free it as soon as the lock is released.
 bool MergeShard(Shard& shard, ArenaState& heir) {
   ThreadSlot& slot = slots[shard.slot];
   CloseWindow(shard);

@@ -80,15 +80,19 @@ class Stress {
     Free(parcel);
   }
 
-  // Puts new blocks of the arena on the shelves, and frees whatever was there.
+  // Puts a block on a shelf, and frees whatever was there.
+  void Shelve(void* block, size_t size, Random& random) {
+    Discard(shelves_[random() % shelves_.size()].exchange(Wrap(block, size, random()),
+                                                          std::memory_order_acq_rel));
+  }
+
   void Trade(Arena& arena, Random& random) {
     for (size_t left = random() % 400; left > 0; --left) {
       size_t size = ChooseSize(random);
       void* block = arena.Allocate(size);
       if (random() % 16 == 0) block = Reallocate(block, size = ChooseSize(random));
       COPPICE_REQUIRE(OwnerOf(block) == &arena);
-      Discard(shelves_[random() % shelves_.size()].exchange(Wrap(block, size, random()),
-                                                            std::memory_order_acq_rel));
+      Shelve(block, size, random);
       if (random() % 64 == 0) std::this_thread::yield();
     }
   }
@@ -99,8 +103,7 @@ class Stress {
     // With many starter pages, it is the parent's that a merge relabels.
     for (size_t left = random() % 4 == 0 ? random() % 200 : 0; left > 0; --left) {
       Arena* leaf = Arena::Create("leaf", grandchild);
-      Discard(shelves_[random() % shelves_.size()].exchange(
-          Wrap(leaf->Allocate(100), 100, random()), std::memory_order_acq_rel));
+      Shelve(leaf->Allocate(100), 100, random);
       leaf->MergeIntoParent();
     }
     Trade(*child, random);
