@@ -6,12 +6,12 @@
 #include <cstdio>
 #include <cstring>
 
-#include "runtime/memory/internal/current_arena.h"
-#include "runtime/memory/internal/housekeeping.h"
+#include "runtime/memory/internal/arena/current_arena.h"
+#include "runtime/memory/internal/arena/ready_blocks.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/arena/tree.h"
+#include "runtime/memory/internal/heaps/housekeeping.h"
 #include "runtime/memory/internal/public_views.h"
-#include "runtime/memory/internal/ready_blocks.h"
-#include "runtime/memory/internal/shards.h"
-#include "runtime/memory/internal/tree.h"
 
 namespace coppice {
 

@@ -22,11 +22,11 @@
 #include <type_traits>
 #include <utility>
 
-#include "runtime/memory/internal/blocks.h"
-#include "runtime/memory/internal/cleanups.h"
-#include "runtime/memory/internal/construct.h"
-#include "runtime/memory/internal/fast_path.h"
-#include "runtime/memory/internal/tree.h"
+#include "runtime/memory/internal/arena/blocks.h"
+#include "runtime/memory/internal/arena/cleanups.h"
+#include "runtime/memory/internal/arena/construct.h"
+#include "runtime/memory/internal/arena/tree.h"
+#include "runtime/memory/internal/slots/fast_path.h"
 
 namespace coppice {
 

@@ -11,8 +11,8 @@
 
 #include "runtime/memory/arena.h"
 #include "runtime/memory/context.h"
-#include "runtime/memory/internal/checked_page.h"
-#include "runtime/memory/internal/page_map.h"
+#include "runtime/memory/internal/checks/checked_page.h"
+#include "runtime/memory/internal/pages/page_map.h"
 #include "runtime/memory/report/leak_report.h"
 
 // Named functions for the stacks in reports. The assembly keeps each call from being a jump.

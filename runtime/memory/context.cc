@@ -1,6 +1,6 @@
 #include "runtime/memory/context.h"
 
-#include "runtime/memory/internal/current_arena.h"
+#include "runtime/memory/internal/arena/current_arena.h"
 
 namespace coppice {
 

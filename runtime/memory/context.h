@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/saved_arena.h"
+#include "runtime/memory/internal/state/saved_arena.h"
 
 namespace coppice {
 

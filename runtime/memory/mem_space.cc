@@ -1,7 +1,7 @@
 #include "runtime/memory/mem_space.h"
 
+#include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/public_views.h"
-#include "runtime/memory/internal/shards.h"
 
 namespace coppice {
 

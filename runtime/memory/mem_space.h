@@ -9,8 +9,8 @@
 #include <utility>
 
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/bump_space.h"
-#include "runtime/memory/internal/construct.h"
+#include "runtime/memory/internal/arena/bump_space.h"
+#include "runtime/memory/internal/arena/construct.h"
 
 namespace coppice {
 

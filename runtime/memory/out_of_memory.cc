@@ -6,11 +6,11 @@
 #include <cstdlib>
 #include <utility>
 
-#include "runtime/memory/internal/exhaustion.h"
-#include "runtime/memory/internal/message.h"
-#include "runtime/memory/internal/os.h"
+#include "runtime/memory/internal/arena/exhaustion.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/public_views.h"
-#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/state/message.h"
 
 namespace coppice {
 namespace internal {

@@ -10,6 +10,10 @@ UNOPTIMIZED = [
     "-U_FORTIFY_SOURCE",
 ]
 
+# For the allocator's own code: its out-of-line paths are a few dozen instructions, in which a frame
+# pointer shows.
+HOT_COPTS = ["-fomit-frame-pointer"]
+
 def coppice_library(name, copts = [], **attributes):
     cc_library(name = name, copts = _COPTS + copts, linkstatic = True, **attributes)
 

@@ -1,7 +1,7 @@
 """gdb commands for Coppice's arenas: `coppice tree` and `coppice owner`.
 
 They only read memory, so they work in a core too. They need the program's symbol table, but no
-debug information: runtime/memory/internal/debugger_layout.cc says where each field is.
+debug information: runtime/memory/internal/arena/debugger_layout.cc says where each field is.
 """
 
 import itertools

@@ -4,9 +4,9 @@
 #include <cerrno>
 #include <cstring>
 
-#include "runtime/memory/internal/blocks.h"
-#include "runtime/memory/internal/current_arena.h"
-#include "runtime/memory/internal/shards.h"
+#include "runtime/memory/internal/arena/blocks.h"
+#include "runtime/memory/internal/arena/current_arena.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
 
 namespace coppice::internal {
 namespace {
@@ -18,7 +18,7 @@ size_t Padded(size_t size) { return std::max(size, RoundUp(size, kMallocAlignmen
 
 // A checked arena 16-aligns every block, and must know where to put the canary.
 size_t SizeIn(const ArenaState& arena, size_t size) {
-  return IsGuarded(arena) ? size : Padded(size);
+  return UsesCheckedHeap(arena) ? size : Padded(size);
 }
 
 void* OrNoMemory(void* block) {

@@ -5,7 +5,7 @@
 
 #include <cstddef>
 
-#include "runtime/memory/internal/fast_path.h"
+#include "runtime/memory/internal/arena/blocks.h"
 
 namespace coppice::internal {
 

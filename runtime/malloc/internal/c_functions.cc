@@ -12,7 +12,7 @@
 
 #include "runtime/malloc/internal/blocks.h"
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/os.h"
+#include "runtime/memory/internal/base/os.h"
 
 namespace {
 

@@ -11,7 +11,7 @@
 #include <string_view>
 
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/state/message.h"
 #include "runtime/memory/report/leak_report.h"
 #include "runtime/memory/report/text_report.h"
 

@@ -3,7 +3,7 @@
 
 #include <dlfcn.h>
 
-#include "runtime/memory/internal/thread_slot.h"
+#include "runtime/memory/internal/arena/process.h"
 
 // What glibc's pthread_atfork calls. Weak, because a static link may bring glibc's own.
 extern "C" [[gnu::weak]] int __register_atfork(void (*prepare)(), void (*parent)(), void (*child)(),

@@ -9,7 +9,7 @@
 #include <new>
 
 #include "runtime/malloc/internal/new_failure.h"
-#include "runtime/memory/internal/message.h"
+#include "runtime/memory/internal/state/message.h"
 
 using std::align_val_t;
 using std::nothrow_t;

@@ -10,7 +10,7 @@
 
 #include "runtime/malloc/internal/symbolize_plugin.h"
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/symbolize.h"
+#include "runtime/memory/internal/checks/symbolize.h"
 
 namespace coppice::internal {
 namespace {

@@ -7,8 +7,8 @@
 #include <cstddef>
 
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/arena_state.h"
-#include "runtime/memory/internal/census.h"
+#include "runtime/memory/internal/state/arena_state.h"
+#include "runtime/memory/internal/state/census.h"
 
 namespace coppice::internal {
 

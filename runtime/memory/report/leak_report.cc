@@ -4,8 +4,8 @@
 #include <cstdlib>
 #include <mutex>
 
-#include "runtime/memory/internal/report_text.h"
-#include "runtime/memory/internal/tree.h"
+#include "runtime/memory/internal/arena/tree.h"
+#include "runtime/memory/report/internal/report_text.h"
 #include "runtime/memory/report/snapshot.h"
 
 namespace coppice {

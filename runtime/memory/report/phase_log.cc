@@ -8,13 +8,13 @@
 #include <unordered_map>
 #include <utility>
 
-#include "runtime/memory/internal/bump_space.h"
-#include "runtime/memory/internal/list.h"
+#include "runtime/memory/internal/arena/bump_space.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/arena/tree.h"
+#include "runtime/memory/internal/base/list.h"
 #include "runtime/memory/internal/public_views.h"
-#include "runtime/memory/internal/report_text.h"
-#include "runtime/memory/internal/shards.h"
-#include "runtime/memory/internal/snapshot_builder.h"
-#include "runtime/memory/internal/tree.h"
+#include "runtime/memory/report/internal/report_text.h"
+#include "runtime/memory/report/internal/snapshot_builder.h"
 
 namespace coppice {
 namespace internal {

@@ -7,10 +7,10 @@
 #include <unordered_map>
 #include <utility>
 
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/checks/stack_depot.h"
 #include "runtime/memory/internal/public_views.h"
-#include "runtime/memory/internal/shards.h"
-#include "runtime/memory/internal/snapshot_builder.h"
-#include "runtime/memory/internal/stack_depot.h"
+#include "runtime/memory/report/internal/snapshot_builder.h"
 
 namespace coppice {
 namespace internal {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <string_view>
 
-#include "runtime/memory/internal/report_text.h"
+#include "runtime/memory/report/internal/report_text.h"
 
 namespace coppice {
 namespace {

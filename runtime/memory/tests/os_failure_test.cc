@@ -6,7 +6,7 @@
 
 #include "gtest/gtest.h"
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/os.h"
+#include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/report/snapshot.h"
 #include "runtime/memory/tests/model.h"
 #include "runtime/memory/tests/pattern.h"

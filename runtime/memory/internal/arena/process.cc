@@ -1,0 +1,185 @@
+#include "runtime/memory/internal/arena/process.h"
+
+#include <pthread.h>
+
+#include <cstdlib>
+#include <mutex>
+#include <string_view>
+#include <utility>
+
+#include "runtime/memory/internal/arena/bump_space.h"
+#include "runtime/memory/internal/arena/debugger_layout.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/base/os.h"
+#include "runtime/memory/internal/base/sanitizer.h"
+#include "runtime/memory/internal/checks/checked_page.h"
+#include "runtime/memory/internal/checks/stack_depot.h"
+#include "runtime/memory/internal/heaps/housekeeping.h"
+#include "runtime/memory/internal/pages/metadata_pool.h"
+#include "runtime/memory/internal/pages/span_pool.h"
+#include "runtime/memory/internal/state/message.h"
+
+namespace coppice::internal {
+
+constinit ArenaState root_arena(kFirstThreadSlot, "process");
+
+namespace {
+
+constinit SpinLock registry_lock;
+constinit ThreadSlot* vacant = nullptr;
+constinit pthread_key_t exit_key{};
+constinit bool has_exit_key = false;
+
+void LockWorld() {
+  registry_lock.lock();
+  BumpSpaceRegistryLock().lock();
+  for (ThreadSlot& slot : UsedSlots()) slot.lock.lock();
+}
+
+void UnlockWorld() {
+  for (ThreadSlot& slot : UsedSlots()) slot.lock.unlock();
+  BumpSpaceRegistryLock().unlock();
+  registry_lock.unlock();
+}
+
+std::array<SpinLock*, 5> PoolLocks() {
+  return {&ChunkPoolLock(), &StackDepotLock(), &MetadataPoolLock(), &SpanPoolLock(),
+          &SymbolizerLock()};
+}
+
+void BeforeFork() {
+  LockWorld();
+  for (SpinLock* lock : PoolLocks()) lock->lock();
+}
+
+void AfterFork() {
+  for (SpinLock* lock : PoolLocks()) lock->unlock();
+  UnlockWorld();
+}
+
+// The other threads are gone, perhaps from the middle of a fast path. Their slots stay owned, so
+// that nothing touches their caches; their pages are still collected and released.
+void AfterForkInChild() {
+  for (ThreadSlot& slot : UsedSlots()) {
+    if (slot.id == this_slot) {
+      slot.thread_id = os::ThreadId();
+    } else if (slot.owned.get()) {
+      slot.lost = true;
+      slot.thread_id = 0;
+      slot.scopes = {};
+    }
+  }
+  AfterFork();
+}
+
+// The caller holds the registry's lock.
+void Vacate(ThreadSlot& slot) {
+  std::lock_guard guard(slot.lock);
+  slot.thread_id = 0;
+  slot.current.set(nullptr);
+  slot.owned.set(false);
+  TidySlot(slot, Effort::kCaches);
+  orphan_epoch.fetch_add(1, std::memory_order_relaxed);
+  slot.next_vacant = std::exchange(vacant, &slot);
+}
+
+void LeaveSlot(void* slot) {
+  this_slot = kNoSlot;
+  this_thread.exited = true;
+  std::lock_guard guard(registry_lock);
+  Vacate(*static_cast<ThreadSlot*>(slot));
+}
+
+// A thread that first allocates in its last round of TLS destructors never gets to leave its slot.
+// Looking at two slots for each one that would be added keeps such slots few.
+void VacateSomeAbandoned() {
+  static constinit size_t next = 0;
+  const std::span<ThreadSlot> used = UsedSlots();
+  for (int i = 0; i < 2; ++i) {
+    ThreadSlot& slot = used[next++ % used.size()];
+    if (slot.thread_id != 0 && os::ThreadHasEnded(slot.thread_id)) Vacate(slot);
+  }
+}
+
+CheckLevel ChecksFromEnvironment() {
+  const char* text = secure_getenv("COPPICE_CHECKS");
+  const std::string_view value = text != nullptr ? text : "";
+  if (value == "hardened") return CheckLevel::kHardened;
+  if (value == "debug") return CheckLevel::kDebug;
+  if (!value.empty() && value != "none") {
+    Message()
+        .Add("coppice: COPPICE_CHECKS is '%.80s', not none, hardened or debug; checks are off\n",
+             text)
+        .Print();
+  }
+  return CheckLevel::kNone;
+}
+
+// As early as possible: fork handlers that were registered later may allocate.
+[[gnu::constructor(101)]] void AtLoad() { InitializeProcess(); }
+
+// After dlclose, an exiting thread must not call into this library.
+[[gnu::destructor(101)]] void AtUnload() {
+  std::lock_guard guard(registry_lock);
+  if (has_exit_key) pthread_key_delete(exit_key);
+  has_exit_key = false;
+}
+
+}  // namespace
+
+void InitializeProcess() {
+  if (slots_end.load(std::memory_order_acquire) != 0) return;
+  {
+    std::lock_guard guard(registry_lock);
+    if (slots_end.load(std::memory_order_relaxed) != 0) return;
+    KeepDebuggerLayout();
+    sanitizer::Detect();
+    root_arena.checks = ChecksFromEnvironment();
+    root_arena.home.bins = InitialBins(root_arena);
+    ChooseCheckSecrets();
+    has_exit_key = pthread_key_create(&exit_key, LeaveSlot) == 0;
+    slots[kSharedSlot].id = kSharedSlot;
+    // The root's home shard names the first thread's slot, so that slot exists from the start.
+    vacant = &slots[kFirstThreadSlot];
+    vacant->id = kFirstThreadSlot;
+    slots_end.store(kFirstThreadSlot + 1, std::memory_order_release);
+  }
+  pthread_atfork(BeforeFork, AfterFork, AfterForkInChild);
+}
+
+ThreadSlot& ClaimSlot() {
+  if (this_thread.exited || this_thread.current != nullptr) return slots[kSharedSlot];
+  InitializeProcess();
+  if (this_slot != kNoSlot) return slots[this_slot];  // pthread_atfork has called malloc.
+  ThreadSlot* slot = nullptr;
+  bool watch_exit = false;
+  {
+    std::lock_guard guard(registry_lock);
+    const size_t end = slots_end.load(std::memory_order_relaxed);
+    if (vacant == nullptr) VacateSomeAbandoned();
+    if (vacant != nullptr) {
+      slot = vacant;
+      vacant = slot->next_vacant;
+    } else if (end < kMaxSlots) {
+      slot = &slots[end];
+      slot->id = static_cast<SlotId>(end);
+      slots_end.store(end + 1, std::memory_order_release);
+    } else {
+      return slots[kSharedSlot];
+    }
+    slot->thread_id = os::ThreadId();
+    watch_exit = has_exit_key;
+  }
+  {
+    std::lock_guard guard(slot->lock);
+    slot->owned.set(true);
+  }
+  this_slot = slot->id;
+  if (watch_exit) pthread_setspecific(exit_key, slot);
+  return *slot;
+}
+
+WorldLock::WorldLock() { LockWorld(); }
+WorldLock::~WorldLock() { UnlockWorld(); }
+
+}  // namespace coppice::internal

@@ -1,0 +1,35 @@
+// Gives unused memory back, with no thread of its own: slow paths do what has fallen due.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_HOUSEKEEPING_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_HOUSEKEEPING_H_
+
+#include <chrono>
+
+#include "runtime/memory/internal/heaps/heap.h"
+#include "runtime/memory/internal/slots/thread_slot.h"
+
+namespace coppice::internal {
+
+// Memory that lies unused from one round to the next is returned to the OS.
+inline constexpr std::chrono::milliseconds kRoundInterval{500};
+
+// Collects a slot's remote frees and releases what its heaps can spare. The caller holds its lock.
+void TidySlot(ThreadSlot& slot, Effort effort);
+
+// The rest are called with no lock held.
+
+void DoHousekeeping();
+
+// For slow paths that are too frequent to read the clock every time.
+inline void DoHousekeepingSometimes() {
+  if (++this_thread.slow_calls % 32 == 0) [[unlikely]] {
+    DoHousekeeping();
+  }
+}
+
+// Empties what can be reached of every slot's caches, so that limits have room again.
+void DropCaches(Effort effort);
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_HOUSEKEEPING_H_

@@ -1,0 +1,80 @@
+// Large blocks: split from the best-fitting free region of a shard's pages, and coalesced with free
+// neighbours. Each has a 16-byte header that leads to both neighbours.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_LARGE_HEAP_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_LARGE_HEAP_H_
+
+#include <cstddef>
+#include <cstdint>
+
+#include "runtime/memory/internal/base/fit_index.h"
+#include "runtime/memory/internal/base/list.h"
+#include "runtime/memory/internal/heaps/heap.h"
+#include "runtime/memory/internal/pages/extent.h"
+
+namespace coppice::internal {
+
+class LargeHeap final : public Heap {
+ public:
+  // The most that a size and its alignment may add up to.
+  static constexpr size_t kMaxSize = kMaxPooled;
+
+  // Null on failure. Sets `zeroed` if the block is known to be all zeros.
+  // At least `room` bytes after it are free.
+  void* Allocate(size_t size, size_t room, size_t alignment, bool& zeroed);
+  void Free(void* block);
+  // Resizes a block where it is, if its neighbour allows.
+  bool Resize(void* block, size_t size);
+  // Needs no lock.
+  static size_t UsableSize(const void* block);
+
+  void Collect(Page& page, RemoteFrees frees) override;
+  bool Tidy(Effort effort) override;
+  void Measure(Usage& usage) const override;
+  void Describe(Census& census) override;
+
+ private:
+  // A free region's memory goes from kTouched to kIdle to kPurged as it lies unused.
+  enum class State : uint8_t { kUsed = 0xb5, kTouched = 0xf1, kIdle, kPurged, kZeroed };
+
+  // A block or a free region. Only the latter has the links.
+  struct Region {
+    uint32_t size;    // With the header.
+    uint32_t before;  // The size of the region before it; 0 for a page's first.
+    State state;
+    bool last;
+    alignas(16) Region* prev;
+    Region* next;
+  };
+  static constexpr size_t kHeader = 16;
+  static constexpr int kMinIndexedLog = 12;
+
+  static Region& RegionOf(const void* block);
+  static Region* After(Region& region);
+  static void SetSize(Region& region, size_t size, bool last);
+
+  void TakePagesOf(Heap& other) override;
+  void ReleasePages() override;
+
+  Region* FindOrGrow(size_t size);
+  Region* AddPage(size_t size);
+  void ReleaseSpare();
+  // Cuts a region that is not indexed after `size` bytes, and returns the rest.
+  static Region& Split(Region& region, size_t size);
+  void KeepOnly(Region& region, size_t size, State rest_state);
+  void JoinNext(Region& region);
+  // Regions too small for any large block are not indexed; they wait for a neighbour.
+  void Index(Region& region);
+  void Unindex(Region& region);
+
+  FitIndex<Region, kMinIndexedLog, 26, 4> index_;
+  List<Page> pages_;
+  size_t page_count_ = 0;
+  // One empty page stays, so that a lone block does not take and release a page each time.
+  Region* spare_ = nullptr;
+  size_t in_use_ = 0;
+};
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_LARGE_HEAP_H_

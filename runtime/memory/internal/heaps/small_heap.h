@@ -1,0 +1,74 @@
+// Small blocks in a busy shard: pages of one size class each, behind the bins of the fast path.
+//
+// A bin takes all that a page has free, and caches its thread's frees, so that churn never leaves
+// the fast path. A page counts the blocks in bins as used. Every so many frees a bin is settled:
+// what it has gathered beyond its share goes back to the pages.
+
+#ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_SMALL_HEAP_H_
+#define COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_SMALL_HEAP_H_
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "runtime/memory/internal/base/list.h"
+#include "runtime/memory/internal/base/size_class.h"
+#include "runtime/memory/internal/heaps/unit_heap.h"
+
+namespace coppice::internal {
+
+class SmallHeap final : public UnitHeap {
+ public:
+  static SmallHeap& Of(Bin& bin);
+
+  Bin* bins() { return bins_.data(); }
+
+  // Restocks an empty bin, with a new page only if `may_grow`. Only the slot's thread may call.
+  bool Refill(size_t size_class, bool may_grow);
+  void Settle(Bin& bin);
+
+  void Collect(Page& page, RemoteFrees frees) override;
+  void FlushCaches() override;
+  bool Tidy(Effort effort) override;
+  void Measure(Usage& usage) const override;
+  void Describe(Census& census) override;
+
+ private:
+  // The slow paths' side of a size class.
+  struct Class {
+    List<Page> partial;  // Pages with blocks to give.
+    size_t used;         // The sum of its pages' `used`.
+  };
+  // A bin as it was when last settled.
+  struct Stock {
+    uint16_t listed;
+    uint8_t budget;
+    uint8_t granted;  // The budget that it was last given.
+  };
+
+  void TakePagesOf(Heap& other) override;
+  void ReleasePages() override;
+
+  Page* FindPage(size_t size_class, bool may_grow);
+  void Label(Page& page);
+  // Gives `count` linked blocks back to their page, which may release it.
+  void Return(Page& page, FreeBlock* first, FreeBlock* last, size_t count);
+  void Release(Page& page, size_t count);
+  void ReturnListed(Bin& bin, size_t count);
+  // Brings the stock up to date, and returns how many blocks the bin lists.
+  size_t Recount(size_t size_class);
+
+  size_t UnsettledFrees(size_t size_class) const;
+  size_t Listed(size_t size_class) const;
+  size_t Cached(size_t size_class) const;
+
+  std::array<Bin, kClassCount> bins_{};
+  std::array<Class, kClassCount> classes_{};
+  std::array<Stock, kClassCount> stocks_{};
+  std::array<uint32_t, kClassCount> page_counts_{};
+  List<Page> full_;
+};
+
+}  // namespace coppice::internal
+
+#endif  // COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_SMALL_HEAP_H_
