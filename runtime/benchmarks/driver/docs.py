@@ -1,14 +1,11 @@
-"""Keeps the generated parts of docs/performance.md up to date."""
+"""Keeps the generated parts of the manual's pages up to date."""
 
 import os
 import platform
 import re
 from pathlib import Path
 
-from .process import ROOT, BenchmarkError, run
-
-PAGE = ROOT / "docs/performance.md"
-CHART = ROOT / "docs/performance.svg"
+from .process import BenchmarkError, run
 
 
 def _find(path: str, pattern: str) -> str:
@@ -16,13 +13,17 @@ def _find(path: str, pattern: str) -> str:
     return match[1] if match else "unknown"
 
 
+def describe_processor() -> str:
+    model = _find("/proc/cpuinfo", r"model name\s*: (.*)")
+    return f"{os.cpu_count()} cores of {model}"
+
+
 def describe_machine(rounds: int) -> str:
-    processor = _find("/proc/cpuinfo", r"model name\s*: (.*)")
     system = _find("/etc/os-release", r'PRETTY_NAME="(.*)"')
     kernel = ".".join(platform.release().split(".")[:2])
     huge_pages = _find("/sys/kernel/mm/transparent_hugepage/enabled", r"\[(.*)\]")
     compiler = run(["g++", "-dumpfullversion"]).decode().strip()
-    return (f"Medians of {rounds} runs on {os.cpu_count()} cores of {processor}; {system}, "
+    return (f"Medians of {rounds} runs on {describe_processor()}; {system}, "
             f"Linux {kernel}, g++ {compiler}, transparent huge pages set to `{huge_pages}`.\n")
 
 
@@ -33,11 +34,10 @@ def fill(page: str, sections: dict[str, str]) -> str:
         before, _, rest = page.partition(opening)
         _, found, after = rest.partition(closing)
         if not found:
-            raise BenchmarkError(f"{PAGE} has no {opening} ... {closing}")
+            raise BenchmarkError(f"the page has no {opening} ... {closing}")
         page = f"{before}{opening}\n\n{text}\n{closing}{after}"
     return page
 
 
-def update(sections: dict[str, str], chart: str) -> None:
-    PAGE.write_text(fill(PAGE.read_text(encoding="utf-8"), sections), encoding="utf-8")
-    CHART.write_text(chart, encoding="utf-8")
+def update(page: Path, sections: dict[str, str]) -> None:
+    page.write_text(fill(page.read_text(encoding="utf-8"), sections), encoding="utf-8")

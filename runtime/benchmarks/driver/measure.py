@@ -10,23 +10,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Optional
 
-from . import plan, programs, trace
-from .process import WORKERS, BenchmarkError, Sample, build, preloading, run
-
-# Under Bazel's output folder, so that it is kept between runs and never committed.
-COMPILER_TRACE = WORKERS / "compiler.trace"
+from . import plan, programs, subversion, trace
+from .contenders import Contender
+from .process import OUTPUTS, BenchmarkError, Sample, build, preloading, run
 
 
 @dataclass(frozen=True)
 class Result:
-    """The medians of a job's samples."""
-
-    wall: float
-    cpu: float
+    costs: tuple[float, ...]  # One for each round: nanoseconds, or resident bytes a byte.
     peak_bytes: float
-    bytes_each: float
-    spread: float  # Of the CPU time: the range of the middle half, over the median.
-    samples: tuple[Sample, ...]  # One for each round.
+
+    @property
+    def cost(self) -> float:
+        return statistics.median(self.costs)
+
+    @property
+    def spread(self) -> float:
+        """The range of the middle half, over the median."""
+        low, high = middle_half(list(self.costs))
+        return (high - low) / self.cost
 
 
 Results = dict[plan.Job, Result]
@@ -39,72 +41,92 @@ def middle_half(values: list[float]) -> tuple[float, float]:
     return ordered[quarter], ordered[-1 - quarter]
 
 
-def summarize(samples: list[Sample]) -> Result:
-    cpu = [sample.cpu for sample in samples]
-    low, high = middle_half(cpu)
-    return Result(wall=statistics.median(sample.wall for sample in samples),
-                  cpu=statistics.median(cpu),
-                  peak_bytes=statistics.median(sample.peak_bytes for sample in samples),
-                  bytes_each=statistics.median(sample.bytes_each for sample in samples),
-                  spread=(high - low) / statistics.median(cpu),
-                  samples=tuple(samples))
+def summarize(workload: plan.Workload, samples: list[Sample]) -> Result:
+    def cost(sample: Sample) -> float:
+        if workload.measures_memory:
+            return sample.held_per_byte
+        return sample.wall if workload.uses_wall_clock else sample.cpu
+
+    return Result(tuple(map(cost, samples)), statistics.median(each.peak_bytes for each in samples))
 
 
-def _build(jobs: list[plan.Job]) -> None:
-    workers = {each.worker for workload, each in jobs if workload not in plan.PROGRAMS}
-    targets = [f"//runtime/benchmarks/workers:{name}" for name in [*workers, "librecorder.so"]]
-    if any(each.preload == plan.COPPICE_MALLOC for _, each in jobs):
-        targets.append(f"//runtime/malloc:{plan.COPPICE_MALLOC}")
-    build(targets)
+def build_for(jobs: list[plan.Job]) -> None:
+    files = {file for _, each in jobs for file in (each.worker, each.preload) if file}
+    if any(workload.trace for workload, _ in jobs):
+        files |= {trace.MALLOC_RECORDER, trace.POOL_RECORDER}
+    build([f"//{file.parent.relative_to(OUTPUTS)}:{file.name}"
+           for file in sorted(files) if file.is_relative_to(OUTPUTS)])
 
 
-def _record(command: Optional[str], scratch: Path) -> Path:
-    if command is not None:
-        trace.record(shlex.split(command), scratch / "command.trace")
+def _trace_for(workload: plan.Workload, command: Optional[str], scratch: Path) -> Path:
+    if workload.name == "replay" and command is not None:
+        trace.record_mallocs(shlex.split(command), scratch / "command.trace")
         return scratch / "command.trace"
-    if not COMPILER_TRACE.exists():
-        trace.record(programs.COMPILE, COMPILER_TRACE)
-    return COMPILER_TRACE
+    path = trace.path_of(workload.trace)
+    if not path.exists():
+        print(f"recording {workload.name}, once", file=sys.stderr)
+        if workload.name == "pools":
+            subversion.record_commands()
+        else:
+            trace.record_mallocs(programs.COMPILE, path)
+    return path
 
 
-def _run_worker(job: plan.Job, trace_path: Optional[Path]) -> Sample:
-    workload, contender = job
-    output = run([WORKERS / contender.worker, "--benchmark_format=json",
-                  f"--benchmark_filter=^{workload}/{contender.key}/"],
-                 {**preloading(contender.preload), "COPPICE_BENCH_TRACE": str(trace_path)})
+def _run_worker(name: str, contender: Contender, settings: list[str],
+                variables: dict[str, str]) -> Sample:
+    output = run([contender.worker, "--benchmark_format=json",
+                  f"--benchmark_filter=^{name}/{contender.key}/", *settings], variables)
     fields = json.loads(output)["benchmarks"][0]
-    if contender.preload is not None and Path(fields["label"]).name != contender.preload:
+    if contender.preload is not None and Path(fields["label"]).name != contender.preload.name:
         raise BenchmarkError(f"malloc came from {fields['label']}, not {contender.preload}")
     return Sample(wall=fields["real_time"] / fields["operations"],
                   cpu=fields["cpu_time"] / fields["operations"],
                   peak_bytes=fields["peak_bytes"],
                   checksum=str(int(fields["checksum"])),
-                  bytes_each=fields.get("bytes_each", 0))
+                  held_per_byte=fields.get("held_per_byte", 0))
+
+
+def _run_job(job: plan.Job, settings: list[str], scratch: Path) -> Sample:
+    workload, contender = job
+    variables = preloading(contender.preload)
+    profile = scratch / "profile"
+    if contender.profiled:
+        profile.unlink(missing_ok=True)
+        variables["COPPICE_PROFILE"] = str(profile)
+    if workload.is_program:
+        # A program would run without complaint on a library that is no malloc.
+        _run_worker("scope", contender, ["work=1"], preloading(contender.preload))
+        sample = programs.measure(workload.name, variables, scratch)
+    else:
+        sample = _run_worker(workload.name, contender, [*workload.settings, *settings], variables)
+    if contender.profiled and not profile.exists():
+        raise BenchmarkError(f"{workload}: {contender.name} wrote no heap profile")
+    return sample
 
 
 def check_agreement(samples: dict[plan.Job, list[Sample]]) -> None:
-    first: dict[str, tuple[str, str]] = {}
+    first: dict[plan.Workload, tuple[str, str]] = {}
     for (workload, contender), taken in samples.items():
         name, checksum = first.setdefault(workload, (contender.name, taken[0].checksum))
         if any(sample.checksum != checksum for sample in taken):
             raise BenchmarkError(f"{workload}: {contender.name} and {name} gave different output")
 
 
-def measure(jobs: list[plan.Job], rounds: int, replayed_command: Optional[str]) -> Results:
-    _build(jobs)
+def measure(jobs: list[plan.Job], rounds: int, settings: list[str],
+            replayed_command: Optional[str]) -> Results:
     samples: dict[plan.Job, list[Sample]] = {job: [] for job in jobs}
     workloads = list(dict.fromkeys(workload for workload, _ in jobs))
     rng = random.Random(1)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        trace_path = _record(replayed_command, scratch) if "replay" in workloads else None
+        traces = {each: [f"trace={_trace_for(each, replayed_command, scratch)}"]
+                  for each in workloads if each.trace}
         for number in range(rounds):
             print(f"round {number + 1} of {rounds}", file=sys.stderr)
             # Rivals run next to each other, in an order that favours none.
             for job in sorted(jobs, key=lambda job: (workloads.index(job[0]), rng.random())):
-                workload, contender = job
-                samples[job].append(
-                    programs.measure(workload, contender.preload, scratch)
-                    if workload in plan.PROGRAMS else _run_worker(job, trace_path))
+                # Memory is the same every time.
+                if number == 0 or not job[0].measures_memory:
+                    samples[job].append(_run_job(job, settings + traces.get(job[0], []), scratch))
             check_agreement(samples)
-    return {job: summarize(taken) for job, taken in samples.items()}
+    return {job: summarize(job[0], taken) for job, taken in samples.items()}

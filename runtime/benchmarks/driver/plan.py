@@ -1,112 +1,167 @@
-"""Who runs what, and the targets."""
+"""Who runs what."""
 
-from dataclasses import dataclass
-from typing import Optional
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Iterator
 
-COPPICE_MALLOC = "libcoppice_malloc.so"
+from . import contenders as who
+from .contenders import Contender, Peer
 
 
 @dataclass(frozen=True)
-class Contender:
-    name: str
-    worker: str  # A target of //runtime/benchmarks/workers.
-    key: str = "malloc"  # Its name inside that worker.
-    preload: Optional[str] = None
+class Workload:
+    name: str  # As a worker or driver/programs.py knows it.
+    settings: tuple[str, ...] = ()  # Each is NAME=VALUE.
+    trace: str = ""  # The recording that it replays.
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.name, self.trace, *self.settings)))
+
+    @property
+    def is_program(self) -> bool:
+        return self.name in (*PROGRAMS, "clang")
+
+    @property
+    def measures_memory(self) -> bool:
+        return self.name in ("tiny", "held")
+
+    @property
+    def uses_wall_clock(self) -> bool:
+        """Two threads that each have a core are judged by the wall clock, all else by CPU time."""
+        return self.name in ("shared", "handoff")
 
 
-ARENA = Contender("Arena", "coppice_worker", "arena")
-MEM_SPACE = Contender("MemSpace", "coppice_worker", "memspace")
-HARDENED = Contender("hardened Arena", "coppice_worker", "hardened")
-DEBUG = Contender("debug Arena", "coppice_worker", "debug")
-OUR_MALLOC = Contender("Coppice malloc", "malloc_worker", preload=COPPICE_MALLOC)
-GLIBC = Contender("glibc", "malloc_worker")
-MIMALLOC = Contender("mimalloc", "malloc_worker", preload="libmimalloc.so.2")
-JEMALLOC = Contender("jemalloc", "malloc_worker", preload="libjemalloc.so.2")
-TCMALLOC = Contender("tcmalloc", "malloc_worker", preload="libtcmalloc_minimal.so.4")
-MUSL = Contender("musl", "musl_worker")
-MI_HEAP = Contender("mi_heap", "mi_heap_worker", "mi_heap")
-APR = Contender("APR", "pool_worker", "apr")
-TALLOC = Contender("talloc", "pool_worker", "talloc")
-LLVM = Contender("BumpPtrAllocator", "pool_worker", "llvm")
-PMR = Contender("pmr monotonic", "pool_worker", "pmr")
-
-MALLOCS = (GLIBC, MIMALLOC, JEMALLOC, TCMALLOC)
-HEAPS = (OUR_MALLOC, MI_HEAP, TALLOC)
-REGIONS = (OUR_MALLOC, *MALLOCS, MI_HEAP, APR, TALLOC, LLVM, PMR)
+Job = tuple[Workload, Contender]
 
 PROGRAMS = ("gcc", "python3", "sqlite3", "git")
+SVN_COMMANDS = ("import", "checkout", "status", "commit", "log")
+REFILLS = ("refill", "refill-shuffled", "refill-cycle")
 
-# Two threads that each have a core are judged by the wall clock, all else by CPU time.
-WALL_CLOCK_WORKLOADS = ("shared", "handoff")
+# The sweep's columns leave no arena size out. Its rows are block sizes, and the percent freed.
+SWEEP_NODES = ("16-64", "64-256", "256-1024", "1024-4096", "4096-16384", "16384-65536")
+SWEEP_MIXES = (("16-64", 0), ("16-256", 0), ("16-2048", 0), ("16-64", 25), ("16-256", 5),
+               ("16-256", 25), ("16-256", 75), ("16-2048", 25))
+
+# Six sizes to each doubling, from 16 KiB to 16 MiB.
+HELD_BYTES = tuple(round(2 ** (14 + step / 6) / 8) * 8 for step in range(61))
 
 
 @dataclass(frozen=True)
 class Row:
-    """One of ours against the best of `rivals`. `others` appear only in the details."""
+    """One of ours against the best of `rivals`. `others` run only for the details."""
 
-    workload: str
+    workload: Workload
     ours: Contender
     rivals: tuple[Contender, ...]
-    target: Optional[float] = None
-    peak_target: Optional[float] = None
     others: tuple[Contender, ...] = ()
     remark: str = ""
+    group: str = ""  # The name that selects it, if that is not its workload's.
 
     @property
     def title(self) -> str:
-        return f"{self.workload}, {self.remark}" if self.remark else self.workload
+        return ", ".join(filter(None, (self.workload.name, self.remark)))
 
-
-ROWS = (
-    Row("churn", ARENA, MALLOCS, 0.9, others=HEAPS),
-    Row("shared", ARENA, MALLOCS, 0.9, others=(OUR_MALLOC,)),
-    Row("handoff", ARENA, MALLOCS, 1.0, others=(OUR_MALLOC,)),
-    Row("large", ARENA, MALLOCS, 0.8, others=HEAPS),
-    Row("large-written", ARENA, MALLOCS),
-    Row("phase", ARENA, (MI_HEAP, APR), 0.95, others=REGIONS),
-    Row("phase", MEM_SPACE, (MI_HEAP, APR), 0.85, remark="MemSpace"),
-    Row("scope", ARENA, (APR,), 1.25, others=REGIONS),
-    Row("scope-threaded", ARENA, (APR,), 1.25),
-    Row("tiny", ARENA, (APR,), 1.0, others=REGIONS),
-    Row("replay", ARENA, MALLOCS, 1.0, 1.1, others=HEAPS),
-    Row("churn", HARDENED, (ARENA,), 2.0, remark="hardened"),
-    Row("churn", HARDENED, (MUSL,), 1.0, remark="hardened"),
-    Row("churn-short", DEBUG, (ARENA,), remark="debug"),
-    *(Row(name, OUR_MALLOC, (MIMALLOC,), 1.0, 1.2, (GLIBC,), "preloaded") for name in PROGRAMS),
-)
+    @property
+    def selector(self) -> str:
+        return self.group or self.workload.name
 
 
 @dataclass(frozen=True)
-class Scaling:
-    """The cost of an operation in `workload`, and in its tenfold variant."""
+class Field:
+    """The allocators that stand for "the mallocs" and "mi_heap": the user's, or else Debian's."""
 
-    workload: str
-    what_grows: str
-    peer: Contender
+    peers: tuple[Peer, ...] = ()
 
     @property
-    def tenfold(self) -> str:
-        return f"{self.workload}-x10"
+    def mallocs(self) -> tuple[Contender, ...]:
+        return tuple(peer.malloc for peer in self.peers) or who.DEBIAN_MALLOCS
+
+    @property
+    def mi_heap(self) -> Contender:
+        return next((peer.mi_heap for peer in self.peers if peer.mi_heap), who.MI_HEAP)
 
 
-SCALINGS = (
-    Scaling("churn", "live blocks, from 4,096", MIMALLOC),
-    Scaling("large", "live blocks, from 256", TCMALLOC),
-    Scaling("spread", "arenas that churn at once, from 10", MI_HEAP),
-    Scaling("siblings", "live arenas beside a scope, from 5,000", APR),
-    Scaling("shared", "threads, from 2", MIMALLOC),
-)
+def _named_rows(field: Field) -> Iterator[Row]:
+    mallocs, mi_heap = field.mallocs, field.mi_heap
+    threaded = (who.OUR_MALLOC, *who.DEBIAN_MALLOCS)
+    heaps = (*threaded, mi_heap, who.TALLOC)
+    regions = (*heaps, *mallocs, who.APR, who.LLVM, who.PMR)
 
-Job = tuple[str, Contender]  # A workload, and who runs it.
+    yield Row(Workload("rewrite"), who.ARENA, (*mallocs, mi_heap), heaps)
+    yield Row(Workload("build"), who.ARENA, (who.APR,), regions)
+    for command in SVN_COMMANDS:
+        yield Row(Workload("pools", trace=command), who.ARENA, (who.APR,), remark=f"svn {command}")
+    yield Row(Workload("phase"), who.ARENA, (mi_heap, who.APR), regions)
+    yield Row(Workload("phase"), who.MEM_SPACE, (mi_heap, who.APR, who.LLVM, who.PMR),
+              remark="MemSpace")
+    for name in ("scope", "scope-threaded", "tiny"):
+        yield Row(Workload(name), who.ARENA, (who.APR,), regions)
+    yield Row(Workload("churn"), who.ARENA, mallocs, heaps)
+    for name in ("shared", "handoff"):
+        yield Row(Workload(name), who.ARENA, mallocs, threaded)
+    for name in ("large", "large-first-word", "large-written"):
+        yield Row(Workload(name), who.ARENA, mallocs, heaps)
+    yield Row(Workload("replay", trace="compiler"), who.ARENA, mallocs, heaps)
+    for name in REFILLS:
+        yield Row(Workload(name), who.OUR_MALLOC, mallocs, (who.ARENA, *heaps), "preloaded")
+    for name in PROGRAMS:
+        yield Row(Workload(name), who.OUR_MALLOC, mallocs if field.peers else (who.MIMALLOC,),
+                  (who.GLIBC,), "preloaded")
+
+    for rival in (who.ARENA, who.MUSL):
+        yield Row(Workload("churn"), who.HARDENED, (rival,), remark="hardened", group="hardened")
+    yield Row(Workload("churn-short"), who.DEBUG, (who.ARENA,), remark="debug", group="debug")
+    for name, plain in (("churn", who.ARENA), ("clang", who.OUR_MALLOC)):
+        profiled = replace(plain, name=f"profiled {plain.name}", profiled=True)
+        yield Row(Workload(name), profiled, (plain,), remark="profiled", group="profile")
 
 
-def jobs(rows: list[Row], scalings: list[Scaling], with_others: bool) -> list[Job]:
+def _sweep_rows(field: Field) -> Iterator[Row]:
+    for sizes, freed in SWEEP_MIXES:
+        for nodes in SWEEP_NODES:
+            settings = (f"nodes={nodes}", f"sizes={sizes}", "total=1500000")
+            if freed == 0:
+                yield Row(Workload("build", settings), who.ARENA, (who.APR,),
+                          remark=f"{sizes} B", group="sweep")
+            else:
+                yield Row(Workload("rewrite", (*settings, f"freed={freed}")), who.ARENA,
+                          (*field.mallocs, field.mi_heap),
+                          remark=f"{sizes} B, {freed}% freed", group="sweep")
+
+
+def _scaling_rows(field: Field) -> Iterator[Row]:
+    """Pairs of a workload and its tenfold variant."""
+    for name, what_grows, rivals in (
+            ("churn", "live blocks, from 4,096", field.mallocs),
+            ("large", "live blocks, from 256", field.mallocs),
+            ("spread", "arenas that churn at once, from 10", (field.mi_heap,)),
+            ("siblings", "live arenas beside a scope, from 5,000", (who.APR,)),
+            ("shared", "threads, from 2", field.mallocs)):
+        for variant in (name, f"{name}-x10"):
+            yield Row(Workload(variant), who.ARENA, rivals, remark=what_grows, group="scaling")
+
+
+def all_rows(field: Field, held_bytes: tuple[int, ...] = HELD_BYTES) -> list[Row]:
+    held = (Row(Workload("held", (f"bytes={size}",)), who.ARENA, (who.APR,)) for size in held_bytes)
+    return [*_named_rows(field), *_sweep_rows(field), *_scaling_rows(field), *held]
+
+
+def is_selected(row: Row, names: list[str]) -> bool:
+    is_program = row.workload.name in PROGRAMS
+    return not names or row.selector in names or (is_program and "programs" in names)
+
+
+def against_baseline(rows: list[Row], folder: Path) -> list[Row]:
+    """The same rows, each with one rival: the same contender of ours from another build."""
+    return list(dict.fromkeys(
+        replace(row, rivals=(who.from_baseline(row.ours, folder),), others=())
+        for row in rows if not row.ours.profiled))
+
+
+def jobs(rows: list[Row], with_others: bool) -> list[Job]:
     """Everything that these rows need, once, with each workload's jobs side by side."""
-    contenders: dict[str, list[Contender]] = {}
+    runners: dict[Workload, list[Contender]] = {}
     for row in rows:
         others = row.others if with_others else ()
-        contenders.setdefault(row.workload, []).extend((row.ours, *row.rivals, *others))
-    for scaling in scalings:
-        for workload in (scaling.workload, scaling.tenfold):
-            contenders.setdefault(workload, []).extend((ARENA, scaling.peer))
-    return [(name, each) for name, listed in contenders.items() for each in dict.fromkeys(listed)]
+        runners.setdefault(row.workload, []).extend((row.ours, *row.rivals, *others))
+    return [(work, each) for work, listed in runners.items() for each in dict.fromkeys(listed)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Optional, Sequence, Union
 
 ROOT = Path(__file__).resolve().parents[3]
-WORKERS = ROOT / "bazel-bin/runtime/benchmarks/workers"
+OUTPUTS = ROOT / "bazel-bin"
 
 Command = Sequence[Union[str, Path]]
 
@@ -23,7 +23,7 @@ class Sample:
     cpu: float
     peak_bytes: float
     checksum: str  # Equal for all who run the same workload.
-    bytes_each: float = 0
+    held_per_byte: float = 0
 
 
 def build(targets: list[str]) -> None:
@@ -31,12 +31,12 @@ def build(targets: list[str]) -> None:
         raise BenchmarkError("the build failed")
 
 
-def preloading(library: Optional[str]) -> dict[str, str]:
+def preloading(library: Optional[Path]) -> dict[str, str]:
     """The variables that preload a library by name: LD_PRELOAD cannot hold a path with a space."""
     if library is None:
         return {}
-    folders = [str(ROOT / "bazel-bin/runtime/malloc"), str(WORKERS)]
-    return {"LD_PRELOAD": library, "LD_LIBRARY_PATH": ":".join(folders)}
+    folder = {"LD_LIBRARY_PATH": str(library.parent)} if library.is_absolute() else {}
+    return {"LD_PRELOAD": library.name, **folder}
 
 
 def run(command: Command, variables: Optional[dict[str, str]] = None, stdin: bytes = b"") -> bytes:

@@ -6,9 +6,9 @@ import resource
 import sys
 import time
 from pathlib import Path
-from typing import Iterator, Optional
+from typing import Iterator
 
-from .process import ROOT, Command, Sample, preloading, run
+from .process import ROOT, Command, Sample, run
 
 INPUTS = ROOT / "runtime/benchmarks/programs"
 
@@ -42,6 +42,7 @@ def _command(program: str, scratch: Path) -> Command:
         return _git_log(scratch)
     commands: dict[str, Command] = {
         "gcc": COMPILE,
+        "clang": ["clang++", *COMPILE[1:]],
         "python3": ["PYTHONMALLOC=malloc", "PYTHONHASHSEED=0", sys.executable,
                     INPUTS / "objects.py"],
         "sqlite3": ["sqlite3", "-init", INPUTS / "tables.sql", ":memory:", ".quit"],
@@ -54,10 +55,10 @@ def _children_cpu_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def measure(program: str, preload: Optional[str], scratch: Path) -> Sample:
+def measure(program: str, variables: dict[str, str], scratch: Path) -> Sample:
     # GNU time takes the peak, because a child of ours would inherit this interpreter's.
     peak_file = scratch / "peak"
-    settings = [f"{name}={value}" for name, value in preloading(preload).items()]
+    settings = [f"{name}={value}" for name, value in variables.items()]
     command: Command = ["time", "-f", "%M", "-o", peak_file, "env", *settings,
                         *_command(program, scratch)]
     wall_start, cpu_start = time.perf_counter(), _children_cpu_seconds()

@@ -2,17 +2,10 @@
 
 import statistics
 from dataclasses import dataclass
-from typing import Optional, Sequence, Union
+from typing import Sequence
 
 from . import plan
 from .measure import Result, Results, middle_half
-from .process import Sample
-
-
-def _cost(workload: str, result: Union[Result, Sample]) -> float:
-    if workload == "tiny":
-        return result.bytes_each
-    return result.wall if workload in plan.WALL_CLOCK_WORKLOADS else result.cpu
 
 
 @dataclass(frozen=True)
@@ -27,8 +20,7 @@ class Comparison:
     @property
     def ratios(self) -> list[float]:
         """Within each round, since a shared machine's speed drifts between rounds."""
-        return [_cost(self.row.workload, ours) / _cost(self.row.workload, rival)
-                for ours, rival in zip(self.ours.samples, self.rival.samples)]
+        return [ours / rival for ours, rival in zip(self.ours.costs, self.rival.costs)]
 
     @property
     def ratio(self) -> float:
@@ -39,77 +31,90 @@ class Comparison:
         return self.ours.peak_bytes / self.rival.peak_bytes
 
     @property
-    def missed(self) -> bool:
-        return _misses(self.ratio, self.row.target)
+    def loses(self) -> bool:
+        return round(self.ratio, 2) > 1
 
 
 def compare(row: plan.Row, results: Results) -> Comparison:
-    best = min(row.rivals, key=lambda rival: _cost(row.workload, results[row.workload, rival]))
+    best = min(row.rivals, key=lambda rival: results[row.workload, rival].cost)
     return Comparison(row, best.name, results[row.workload, row.ours], results[row.workload, best])
 
 
-def _misses(ratio: float, target: Optional[float]) -> bool:
-    return target is not None and round(ratio, 2) > target
+def held_bytes(comparison: Comparison) -> int:
+    return int(comparison.row.workload.settings[0].removeprefix("bytes="))
 
 
-def _target(ratio: float, target: Optional[float]) -> str:
-    if target is None:
-        return ""
-    return f"{target:.2f} {'**missed**' if _misses(ratio, target) else 'met'}"
+def size_text(size: int) -> str:
+    return f"{size / 2**10:.4g} KiB" if size < 2**20 else f"{size / 2**20:.3g} MiB"
 
 
-def _duration(nanoseconds: float) -> str:
-    if nanoseconds >= 1e6:
-        return f"{nanoseconds / 1e6:.0f} ms"
-    return f"{nanoseconds:.{2 if nanoseconds < 10 else 1}f} ns"
-
-
-def _cost_text(workload: str, result: Result) -> str:
-    cost = _cost(workload, result)
-    return f"{cost / 1024:.2f} KiB" if workload == "tiny" else _duration(cost)
+def _cost_text(workload: plan.Workload, result: Result) -> str:
+    if workload.measures_memory:
+        return f"{result.cost:.2f} B/B"
+    if result.cost >= 1e6:
+        return f"{result.cost / 1e6:.0f} ms"
+    return f"{result.cost:.{2 if result.cost < 10 else 1}f} ns"
 
 
 def _mebibytes(result: Result) -> str:
     return f"{result.peak_bytes / 2**20:.1f}"
 
 
-def _markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(header, *rows)]
     lines = [header, ["-" * width for width in widths], *rows]
     return "".join("| " + " | ".join(map(str.ljust, line, widths)) + " |\n" for line in lines)
 
 
 def ratio_table(comparisons: list[Comparison]) -> str:
-    return _markdown(
-        ["workload", "ours", "best rival", "ratio", "middle half", "target",
-         "peak MiB, ours / rival's", "peak ratio", "peak target"],
+    return markdown(
+        ["workload", "ours", "best rival", "ratio", "middle half", "peak MiB", "peak ratio"],
         [[each.row.title,
           _cost_text(each.row.workload, each.ours),
-          f"{_cost_text(each.row.workload, each.rival)} {each.rival_name}",
+          each.rival_name,
           f"**{each.ratio:.2f}**",
           "{:.2f} to {:.2f}".format(*middle_half(each.ratios)),
-          _target(each.ratio, each.row.target),
-          f"{_mebibytes(each.ours)} / {_mebibytes(each.rival)}",
-          f"{each.peak_ratio:.2f}",
-          _target(each.peak_ratio, each.row.peak_target)] for each in comparisons])
+          _mebibytes(each.ours),
+          f"{each.peak_ratio:.2f}"] for each in comparisons])
 
 
-def scaling_table(scalings: list[plan.Scaling], results: Results) -> str:
-    def growth(scaling: plan.Scaling, contender: plan.Contender) -> str:
-        before = results[scaling.workload, contender].cpu
-        after = results[scaling.tenfold, contender].cpu
-        return f"{_duration(before)} to {_duration(after)} ({after / before:.2f}x)"
+def sweep_table(comparisons: list[Comparison]) -> str:
+    mixes: dict[str, list[str]] = {}
+    for each in comparisons:
+        mixes.setdefault(each.row.title, []).append(f"{each.ratio:.2f}")
+    return markdown(["nodes in an arena", *plan.SWEEP_NODES],
+                    [[title, *ratios] for title, ratios in mixes.items()])
 
-    return _markdown(
-        ["workload", "ten times the", "our CPU time an operation", "a peer's"],
-        [[each.workload, each.what_grows, growth(each, plan.ARENA),
-          f"{growth(each, each.peer)} {each.peer.name}"] for each in scalings])
+
+def scaling_table(comparisons: list[Comparison]) -> str:
+    return markdown(
+        ["workload", "ten times the", "our cost grows", "ratio before", "ratio after"],
+        [[before.row.workload.name, before.row.remark, f"{after.ours.cost / before.ours.cost:.2f}x",
+          f"{before.ratio:.2f} {before.rival_name}", f"{after.ratio:.2f} {after.rival_name}"]
+         for before, after in zip(comparisons[::2], comparisons[1::2])])
+
+
+def held_table(comparisons: list[Comparison]) -> str:
+    return markdown(["bytes in an arena", "ours", comparisons[0].rival_name],
+                    [[size_text(held_bytes(each)), f"{each.ours.cost:.2f}",
+                      f"{each.rival.cost:.2f}"] for each in comparisons])
+
+
+def held_summary(comparisons: list[Comparison]) -> str:
+    def row(name: str, values: list[float]) -> list[str]:
+        worst = held_bytes(comparisons[values.index(max(values))])
+        return [name, f"{min(values):.2f}", f"{statistics.median(values):.2f}",
+                f"{max(values):.2f}, at {size_text(worst)}"]
+
+    return markdown(["resident bytes a byte", "least", "median", "most"],
+                    [row("Coppice", [each.ours.cost for each in comparisons]),
+                     row(comparisons[0].rival_name, [each.rival.cost for each in comparisons])])
 
 
 def detail_table(results: Results) -> str:
-    workloads = [workload for workload, _ in results]
-    ranked = sorted(results, key=lambda job: (workloads.index(job[0]), _cost(job[0], results[job])))
-    return _markdown(
-        ["workload", "allocator", "cost", "CPU time", "its spread", "peak MiB"],
-        [[job[0], job[1].name, _cost_text(job[0], results[job]), _duration(results[job].cpu),
-          f"{results[job].spread:.0%}", _mebibytes(results[job])] for job in ranked])
+    order = {workload: index for index, (workload, _) in enumerate(results)}
+    ranked = sorted(results.items(), key=lambda item: (order[item[0][0]], item[1].cost))
+    return markdown(
+        ["workload", "allocator", "cost", "its spread", "peak MiB"],
+        [[str(workload), contender.name, _cost_text(workload, result), f"{result.spread:.0%}",
+          _mebibytes(result)] for (workload, contender), result in ranked])

@@ -29,9 +29,21 @@ class ArenaRegion {
   using Parent = ParentArena;
   explicit ArenaRegion(Parent& parent) : arena_(MakeArena("child", parent.arena.get())) {}
   [[gnu::always_inline]] void* Allocate(size_t size) { return arena_->Allocate(size); }
+  [[gnu::always_inline]] static void Free(void* block) { coppice::Free(block); }
 
  private:
   UniqueArena arena_;
+};
+
+struct ArenaPools {
+  using Pool = Arena;
+  static Arena* CreateTop() { return Arena::Create("top"); }
+  static Arena* Create(Arena* parent) { return Arena::Create("pool", parent); }
+  static void Clear(Arena* arena) { arena->Reset(); }
+  static void Destroy(Arena* arena) { arena->Destroy(); }
+  [[gnu::always_inline]] static void* Allocate(Arena* arena, size_t size) {
+    return arena->Allocate(size);
+  }
 };
 
 // A MemSpace in a child of its own, so that its pages leave the arena tree each round too.
@@ -58,9 +70,10 @@ int main(int argc, char** argv) {
   bench::RegisterSharedHeap<Unchecked>("arena");
   bench::RegisterManyHeaps<Unchecked>("arena");
   bench::RegisterRegion<bench::ArenaRegion>("arena");
+  bench::Register("pools", "arena", bench::RunPools<bench::ArenaPools>);
   bench::Register("phase", "memspace", bench::RunPhase<bench::MemSpaceRegion>);
   bench::Register("churn", "hardened", bench::RunChurn<Hardened, bench::kSmallChurn>);
-  constexpr bench::ChurnShape kShortChurn = {4096, 16, 512, 1'000'000};
+  constexpr bench::ChurnShape kShortChurn = {4096, 16, 512, 200'000};
   bench::Register("churn-short", "arena", bench::RunChurn<Unchecked, kShortChurn>);
   bench::Register("churn-short", "debug", bench::RunChurn<Debug, kShortChurn>);
   return bench::RunWorker(argc, argv);

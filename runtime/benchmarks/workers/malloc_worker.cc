@@ -11,6 +11,7 @@ struct MallocRegion {
   struct Parent {};
   explicit MallocRegion(Parent&) {}
   static void* Allocate(size_t size) { return malloc(size); }
+  static void Free(void* block) { free(block); }
   static void FreeEach(void* block) { free(block); }
 };
 

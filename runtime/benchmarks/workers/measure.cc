@@ -3,16 +3,15 @@
 #include <dlfcn.h>
 
 #include <algorithm>
-#include <cstdio>
-#include <cstdlib>
 #include <fstream>
+#include <utility>
 
 namespace coppice::bench {
 namespace {
 
-[[noreturn]] void Die(const std::string& message) {
-  fprintf(stderr, "%s\n", message.c_str());
-  exit(1);
+Settings& CommandLineSettings() {
+  static Settings settings;
+  return settings;
 }
 
 size_t StatusBytes(const std::string& field) {
@@ -29,27 +28,27 @@ std::string MallocProvider() {
   return dladdr(dlsym(RTLD_DEFAULT, "malloc"), &info) != 0 ? info.dli_fname : "";
 }
 
-std::ifstream OpenTrace(std::ios::openmode mode) {
-  const char* path = getenv("COPPICE_BENCH_TRACE");
-  if (path == nullptr) Die("replay needs COPPICE_BENCH_TRACE; tools/dev bench records a trace");
-  std::ifstream file(path, mode | std::ios::binary);
-  if (!file) Die(std::string("cannot read the trace ") + path);
-  return file;
-}
-
-// Returns the number of slots that the events use.
-size_t ReadTrace(std::span<TraceEvent> events) {
-  if (!OpenTrace(std::ios::in).read(reinterpret_cast<char*>(events.data()), events.size_bytes())) {
-    Die("the trace is cut short");
-  }
-  size_t slots = 0;
-  for (const TraceEvent& event : events) slots = std::max(slots, size_t{event.slot} + 1);
-  return slots;
-}
-
 }  // namespace
 
+Trial::Trial(benchmark::State& state, Settings settings)
+    : state_(state),
+      settings_(std::move(settings)),
+      work_percent_(settings_.Number("work", 100, {1, 1'000'000})) {}
+
+size_t Trial::Scaled(size_t amount) const {
+  return std::max<size_t>(amount * work_percent_ / 100, 1);
+}
+
+void Trial::Untimed(const std::function<void()>& work) {
+  state_.PauseTiming();
+  work();
+  state_.ResumeTiming();
+}
+
+void Trial::DiscountResident() { discounted_bytes_ = StatusBytes("VmRSS:"); }
+
 void Trial::Time(size_t operations, const std::function<uint64_t()>& work) {
+  settings_.CheckAllKnown();
   uint64_t checksum = 0;
   while (state_.KeepRunning()) checksum = work();
   Report("operations", operations);
@@ -60,7 +59,7 @@ void Trial::Time(size_t operations, const std::function<uint64_t()>& work) {
 
 void Register(const std::string& workload, const std::string& allocator, void (*run)(Trial&)) {
   const auto body = [run](benchmark::State& state) {
-    Trial trial(state);
+    Trial trial(state, CommandLineSettings());
     run(trial);
   };
   // A fixed amount of work, so that every allocator's peak comes from the same requests.
@@ -72,18 +71,10 @@ void Register(const std::string& workload, const std::string& allocator, void (*
 
 int RunWorker(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
-  if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
+  for (int i = 1; i < argc; ++i) CommandLineSettings().Add(argv[i]);
   return benchmark::RunSpecifiedBenchmarks() > 0 ? 0 : 1;
 }
 
 size_t ResidentBytes() { return StatusBytes("RssAnon:"); }
-
-LoadedTrace::LoadedTrace()
-    : event_count_(OpenTrace(std::ios::ate).tellg() / sizeof(TraceEvent)),
-      events_(event_count_),
-      slot_count_(ReadTrace({events_.data(), event_count_})),
-      slots_(slot_count_) {
-  std::fill_n(slots_.data(), slot_count_, nullptr);
-}
 
 }  // namespace coppice::bench

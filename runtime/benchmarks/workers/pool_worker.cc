@@ -13,14 +13,31 @@
 namespace coppice::bench {
 namespace {
 
-class AprPool {
- public:
+struct AprPools {
+  using Pool = apr_pool_t;
+
   // An unmanaged pool has an allocator of its own, with no mutex, that keeps every freed node:
   // APR's fastest arrangement.
+  static Pool* CreateTop() {
+    Pool* pool = nullptr;
+    apr_pool_create_unmanaged_ex(&pool, nullptr, nullptr);
+    return pool;
+  }
+  static Pool* Create(Pool* parent) {
+    Pool* pool = nullptr;
+    apr_pool_create(&pool, parent);
+    return pool;
+  }
+  static void Clear(Pool* pool) { apr_pool_clear(pool); }
+  static void Destroy(Pool* pool) { apr_pool_destroy(pool); }
+  static void* Allocate(Pool* pool, size_t size) { return apr_palloc(pool, size); }
+};
+
+class AprPool {
+ public:
   struct Parent {
-    Parent() { apr_pool_create_unmanaged_ex(&pool, nullptr, nullptr); }
     ~Parent() { apr_pool_destroy(pool); }
-    apr_pool_t* pool = nullptr;
+    apr_pool_t* pool = AprPools::CreateTop();
   };
 
   explicit AprPool(Parent& parent) { apr_pool_create(&pool_, parent.pool); }
@@ -95,6 +112,7 @@ int main(int argc, char** argv) {
   mallopt(M_MMAP_THRESHOLD, 32 << 20);
   if (apr_initialize() != APR_SUCCESS) return 1;
   bench::RegisterRegion<bench::AprPool>("apr");
+  bench::Register("pools", "apr", bench::RunPools<bench::AprPools>);
   bench::RegisterHeap<bench::TallocContext>("talloc");
   bench::RegisterRegion<bench::TallocContext, bench::TallocPool>("talloc");
   bench::RegisterRegion<bench::LlvmBump>("llvm");

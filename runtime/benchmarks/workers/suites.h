@@ -4,21 +4,39 @@
 #ifndef COPPICE_RUNTIME_BENCHMARKS_WORKERS_SUITES_H_
 #define COPPICE_RUNTIME_BENCHMARKS_WORKERS_SUITES_H_
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "runtime/benchmarks/workers/loaded_trace.h"
 #include "runtime/benchmarks/workers/measure.h"
 #include "runtime/benchmarks/workloads/churn.h"
+#include "runtime/benchmarks/workloads/functions.h"
+#include "runtime/benchmarks/workloads/pools.h"
+#include "runtime/benchmarks/workloads/refill.h"
 #include "runtime/benchmarks/workloads/regions.h"
 #include "runtime/benchmarks/workloads/replay.h"
 #include "runtime/benchmarks/workloads/threads.h"
 
 namespace coppice::bench {
 
+inline constexpr size_t kLargestSetting = size_t{1} << 30;
+
+inline Sizes NodeSizes(Trial& trial) {
+  const Range sizes = trial.settings().Span("sizes", {16, 256}, {sizeof(Node), kLargestSetting});
+  return {sizes.low, sizes.high, trial.settings().Number("step", 8, {1, kLargestSetting})};
+}
+
 template <class Work>
-void TimeWarm(Trial& trial, const ChurnShape& shape, Work work) {
+void TimeWarm(Trial& trial, ChurnShape shape, Work work) {
+  Settings& settings = trial.settings();
+  const Range sizes =
+      settings.Span("sizes", {shape.min_size, shape.max_size}, {1, kLargestSetting});
+  shape = {settings.Number("live", shape.live_blocks, {1, kLargestSetting}), sizes.low, sizes.high,
+           trial.Scaled(shape.operations)};
   ChurnShape warm_up = shape;
   warm_up.operations /= 10;
   work(warm_up);
@@ -50,36 +68,88 @@ void RunShared(Trial& trial) {
 template <class Heap>
 void RunHandoff(Trial& trial) {
   Heap heap;
-  TimeWarm(trial, {0, 16, 512, 2'048'000},
+  TimeWarm(trial, {1, 16, 512, 2'048'000},
            [&](const ChurnShape& shape) { return Handoff(heap, shape); });
+}
+
+enum class Timed { kFills, kFillsAndFrees };
+
+template <class Heap, FreeOrder kOrder, Timed kTimed>
+void RunRefill(Trial& trial) {
+  const size_t blocks = trial.settings().Number("live", 400'000, {1, kLargestSetting});
+  const size_t fills = trial.Scaled(4);
+  Heap heap;
+  Refill<Heap> refill(heap, blocks, NodeSizes(trial), kOrder);
+  refill.Fill();
+  trial.Time(fills * blocks, [&] {
+    uint64_t checksum = 0;
+    const auto empty = [&] { checksum += refill.Empty(); };
+    for (size_t left = fills; left > 0; --left) {
+      kTimed == Timed::kFills ? trial.Untimed(empty) : empty();
+      refill.Fill();
+    }
+    return checksum;
+  });
+  refill.Empty();
 }
 
 template <class Heap>
 void RunReplay(Trial& trial) {
-  const LoadedTrace trace;
+  const LoadedTrace<TraceEvent, uint8_t*> trace(trial.settings().Text("trace"));
   Heap heap;
   trial.Discount(trace.bytes());
   trial.Time(trace.events().size(), [&] { return Replay(heap, trace.events(), trace.slots()); });
 }
 
+// A command's trace is short, so it is replayed several times, the first of them to warm up.
+template <class Pools>
+void RunPools(Trial& trial) {
+  const LoadedTrace<PoolEvent, PoolSlot<Pools>> trace(trial.settings().Text("trace"));
+  const size_t passes = 1 + trial.Scaled(10'000'000) / trace.events().size();
+  trial.DiscountResident();
+  trace.slots()[0].pool = Pools::CreateTop();
+  ReplayPools(trace.events(), trace.slots());
+  trial.Time(passes * trace.events().size(), [&] {
+    uint64_t checksum = 0;
+    for (size_t i = 0; i < passes; ++i) checksum += ReplayPools(trace.events(), trace.slots());
+    return checksum;
+  });
+  Pools::Destroy(trace.slots()[0].pool);
+}
+
+template <class Region, Pass kPass>
+void RunFunctions(Trial& trial) {
+  Settings& settings = trial.settings();
+  const Range nodes = settings.Span("nodes", {16, 16'384}, {1, kLargestSetting});
+  const size_t freed = kPass == Pass::kRewrite ? settings.Number("freed", 25, {0, 100}) : 0;
+  const size_t total = trial.Scaled(settings.Number("total", 8'000'000, {1, kLargestSetting}));
+  typename Region::Parent parent;
+  Functions<Region, kPass> functions({nodes.low, nodes.high, NodeSizes(trial), freed});
+  functions.CompileLongest(parent);
+  functions.Compile(parent, total / 10);
+  trial.Time(total, [&] { return functions.Compile(parent, total); });
+}
+
 template <class Region, Walk kWalk>
-void TimeRounds(Trial& trial, typename Region::Parent& parent, const RegionShape& shape,
-                size_t operations) {
+void TimeRounds(Trial& trial, typename Region::Parent& parent, RegionShape shape,
+                size_t operations_a_round) {
+  shape.rounds = trial.Scaled(shape.rounds);
   FillAndDestroy<Region, kWalk>(parent, {shape.nodes, shape.max_size, shape.rounds / 10});
-  trial.Time(operations, [&] { return FillAndDestroy<Region, kWalk>(parent, shape); });
+  trial.Time(operations_a_round * shape.rounds,
+             [&] { return FillAndDestroy<Region, kWalk>(parent, shape); });
 }
 
 template <class Region>
 void RunPhase(Trial& trial) {
   typename Region::Parent parent;
-  TimeRounds<Region, Walk::kAllNodes>(trial, parent, kPhase, kPhase.rounds * kPhase.nodes);
+  TimeRounds<Region, Walk::kAllNodes>(trial, parent, kPhase, kPhase.nodes);
 }
 
 template <class Region, size_t kSiblings = 0>
 void RunScope(Trial& trial) {
   typename Region::Parent parent;
-  const TinyRegions<Region> siblings(parent, kSiblings);
-  TimeRounds<Region, Walk::kNewestNode>(trial, parent, kScope, kScope.rounds);
+  const LiveRegions<Region> siblings(parent, TinyShape(kSiblings));
+  TimeRounds<Region, Walk::kNewestNode>(trial, parent, kScope, 1);
 }
 
 // Once a process has had a second thread, locks cost an atomic operation.
@@ -90,15 +160,28 @@ void RunThreadedScope(Trial& trial) {
 }
 
 template <class Region>
-void RunTiny(Trial& trial) {
-  constexpr size_t kCount = 5000;
-  typename Region::Parent parent;
+void MeasureLive(Trial& trial, const LiveShape& shape) {
   const size_t before = ResidentBytes();
-  trial.Time(kCount, [&] {
-    const TinyRegions<Region> regions(parent, kCount);
-    trial.Report("bytes_each", static_cast<double>(ResidentBytes() - before) / kCount);
+  typename Region::Parent parent;
+  trial.Time(shape.regions, [&] {
+    const LiveRegions<Region> regions(parent, shape);
+    const double asked = shape.regions * shape.bytes_each;
+    trial.Report("held_per_byte", (ResidentBytes() - before) / asked);
     return regions.Checksum();
   });
+}
+
+template <class Region>
+void RunTiny(Trial& trial) {
+  MeasureLive<Region>(trial, TinyShape(5000));
+}
+
+template <class Region>
+void RunHeld(Trial& trial) {
+  const size_t bytes = trial.settings().Number("bytes", 80'000, {sizeof(Node), kLargestSetting});
+  // Enough that one huge page, partly used, is a few percent of the whole.
+  const size_t regions = std::max<size_t>(trial.Scaled(64 << 20) / bytes, 8);
+  MeasureLive<Region>(trial, {regions, bytes, NodeSizes(trial)});
 }
 
 // For a Heap that one thread uses.
@@ -109,6 +192,11 @@ void RegisterHeap(const std::string& name) {
   Register("large", name, RunChurn<Heap, kLargeChurn>);
   Register("large-x10", name, RunChurn<Heap, ChurnShape{2560, 5'000, 500'000, 400'000}>);
   Register("large-written", name, RunChurn<Heap, kLargeChurn, Touch::kEveryPage>);
+  constexpr ChurnShape kLongLargeChurn = {256, 5'000, 500'000, 1'000'000};
+  Register("large-first-word", name, RunChurn<Heap, kLongLargeChurn, Touch::kFirstWord>);
+  Register("refill", name, RunRefill<Heap, FreeOrder::kAsAllocated, Timed::kFills>);
+  Register("refill-shuffled", name, RunRefill<Heap, FreeOrder::kShuffled, Timed::kFills>);
+  Register("refill-cycle", name, RunRefill<Heap, FreeOrder::kAsAllocated, Timed::kFillsAndFrees>);
   Register("replay", name, RunReplay<Heap>);
 }
 
@@ -136,6 +224,11 @@ void RegisterRegion(const std::string& name) {
   Register("siblings", name, RunScope<ShortRegion, 5000>);
   Register("siblings-x10", name, RunScope<ShortRegion, 50'000>);
   Register("tiny", name, RunTiny<Region>);
+  Register("held", name, RunHeld<Region>);
+  Register("build", name, RunFunctions<Region, Pass::kBuild>);
+  if constexpr (requires(Region region) { region.Free(nullptr); }) {
+    Register("rewrite", name, RunFunctions<Region, Pass::kRewrite>);
+  }
 }
 
 }  // namespace coppice::bench

@@ -26,7 +26,7 @@ struct ChurnShape {
 inline constexpr ChurnShape kSmallChurn = {4096, 16, 512, 16'000'000};
 inline constexpr ChurnShape kLargeChurn = {256, 5'000, 500'000, 400'000};
 
-enum class Touch { kEnds, kEveryPage };
+enum class Touch { kFirstWord, kEnds, kEveryPage };
 
 // Writes to a new block of at least one byte. Its first byte is the one that is read back.
 template <Touch kTouch>
@@ -35,7 +35,7 @@ uint8_t* Stamp(void* memory, size_t size) {
   if constexpr (kTouch == Touch::kEveryPage) {
     for (size_t offset = 4096; offset < size; offset += 4096) block[offset] = 1;
   }
-  block[size - 1] = 1;
+  if constexpr (kTouch != Touch::kFirstWord) block[size - 1] = 1;
   block[0] = static_cast<uint8_t>(size);
   return block;
 }

@@ -25,6 +25,21 @@ class Random {
   uint64_t state_;
 };
 
+// Block sizes: `min`, `min + step` and so on up to `max`, all equally likely.
+class Sizes {
+ public:
+  constexpr Sizes(size_t min, size_t max, size_t step)
+      : min_(min), step_(step), choices_((max - min) / step + 1) {}
+
+  size_t min() const { return min_; }
+  size_t Draw(Random& random) const { return min_ + step_ * random.Below(choices_); }
+
+ private:
+  size_t min_;
+  size_t step_;
+  size_t choices_;
+};
+
 // Hides a value from the optimizer, as a real program's input would be.
 template <class T>
 T Opaque(T value) {

@@ -4,12 +4,12 @@
 #ifndef COPPICE_RUNTIME_BENCHMARKS_WORKLOADS_REGIONS_H_
 #define COPPICE_RUNTIME_BENCHMARKS_WORKLOADS_REGIONS_H_
 
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <new>
 #include <utility>
 
+#include "runtime/benchmarks/workloads/churn.h"
 #include "runtime/benchmarks/workloads/random.h"
 #include "runtime/benchmarks/workloads/scratch.h"
 
@@ -61,24 +61,33 @@ uint64_t FillAndDestroy(typename Region::Parent& parent, const RegionShape& shap
   return checksum;
 }
 
-// Many live regions, each holding exactly 1 KiB in blocks of mixed sizes.
-template <class Region>
-class TinyRegions {
- public:
-  static constexpr size_t kBytesEach = 1024;
+struct LiveShape {
+  size_t regions;
+  size_t bytes_each;  // Neither this nor any of `sizes` is less than a Node.
+  Sizes sizes;
+};
 
-  TinyRegions(typename Region::Parent& parent, size_t count) : count_(count), entries_(count) {
+constexpr LiveShape TinyShape(size_t regions) { return {regions, 1024, Sizes(16, 128, 16)}; }
+
+// Many live regions, each holding exactly the same number of bytes, with every page written.
+template <class Region>
+class LiveRegions {
+ public:
+  LiveRegions(typename Region::Parent& parent, const LiveShape& shape)
+      : count_(shape.regions), entries_(count_) {
     Random random(1);
-    for (size_t i = 0; i < count; ++i) {
+    for (size_t i = 0; i < count_; ++i) {
       Entry* entry = new (&entries_[i]) Entry{Region(parent), nullptr};
-      for (size_t left = kBytesEach; left > 0; left -= entry->list->size) {
-        const size_t size = std::min(left, 16 * random.Between(1, 8));
-        entry->list = new (entry->region.Allocate(size)) Node{entry->list, size};
+      for (size_t left = shape.bytes_each; left > 0; left -= entry->list->size) {
+        size_t size = shape.sizes.Draw(random);
+        if (size + shape.sizes.min() > left) size = left;
+        void* block = Stamp<Touch::kEveryPage>(entry->region.Allocate(size), size);
+        entry->list = new (block) Node{entry->list, size};
       }
     }
   }
 
-  ~TinyRegions() {
+  ~LiveRegions() {
     for (size_t i = count_; i-- > 0;) {
       FreeNodes(entries_[i].region, entries_[i].list);
       entries_[i].~Entry();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <list>
 #include <map>
 #include <mutex>
 #include <thread>
@@ -9,6 +10,9 @@
 
 #include "gtest/gtest.h"
 #include "runtime/benchmarks/workloads/churn.h"
+#include "runtime/benchmarks/workloads/functions.h"
+#include "runtime/benchmarks/workloads/pools.h"
+#include "runtime/benchmarks/workloads/refill.h"
 #include "runtime/benchmarks/workloads/regions.h"
 #include "runtime/benchmarks/workloads/replay.h"
 #include "runtime/benchmarks/workloads/threads.h"
@@ -52,11 +56,15 @@ struct CountingHeap {
   std::map<void*, Block> live;
   size_t allocations = 0, reallocations = 0, remote_frees = 0, peak_blocks = 0;
   size_t min_size = SIZE_MAX, max_size = 0;
+  std::vector<size_t> region_starts;  // The count of allocations when each was made.
 };
 
 struct CountingRegion {
   using Parent = CountingHeap;
-  explicit CountingRegion(Parent& parent) : heap(parent) {}
+  explicit CountingRegion(Parent& parent) : heap(parent) {
+    heap.region_starts.push_back(heap.allocations);
+  }
+  void Free(void* block) { heap.Free(block); }
   void* Allocate(size_t size) { return heap.Allocate(size); }
   void FreeEach(void* block) { heap.Free(block); }
   CountingHeap& heap;
@@ -96,9 +104,72 @@ TEST(Workloads, EachRoundFillsOneRegion) {
   EXPECT_EQ(heap.max_size, 64);
 }
 
-TEST(Workloads, TinyRegionsHoldOneKibibyteEach) {
+TEST(Workloads, LiveRegionsHoldExactlyTheirBytes) {
   CountingHeap heap;
-  EXPECT_EQ(TinyRegions<CountingRegion>(heap, 50).Checksum(), 50 * 1024);
+  EXPECT_EQ(LiveRegions<CountingRegion>(heap, TinyShape(50)).Checksum(), 50 * 1024);
+  EXPECT_EQ(LiveRegions<CountingRegion>(heap, {50, 3001, Sizes(16, 256, 8)}).Checksum(), 50 * 3001);
+  EXPECT_EQ(heap.min_size, sizeof(Node));
+}
+
+TEST(Workloads, FunctionsAreSpreadEvenlyOverTheLogarithm) {
+  CountingHeap heap;
+  Functions<CountingRegion, Pass::kBuild>({4, 64, Sizes(16, 256, 8), 0}).Compile(heap, 10'000);
+  EXPECT_EQ(heap.allocations, 10'000);
+  EXPECT_EQ(heap.peak_blocks, 64);
+  EXPECT_EQ(heap.min_size, 16);
+  EXPECT_EQ(heap.max_size, 256);
+  const std::vector<size_t>& starts = heap.region_starts;
+  double short_ones = 0;
+  for (size_t i = 1; i < starts.size(); ++i) short_ones += starts[i] - starts[i - 1] < 16;
+  EXPECT_NEAR(short_ones / starts.size(), 0.5, 0.07);
+}
+
+TEST(Workloads, RewriteReplacesItsShareOfTheNodes) {
+  for (const size_t percent : {0, 5, 25, 100}) {
+    CountingHeap heap;
+    Functions<CountingRegion, Pass::kRewrite>({100, 100, Sizes(16, 64, 8), percent})
+        .Compile(heap, 1000);
+    EXPECT_EQ(heap.allocations, 1000 + 10 * percent);
+    EXPECT_EQ(heap.peak_blocks, 100);
+  }
+}
+
+TEST(Workloads, RefillFreesEveryBlockInEitherOrder) {
+  for (const FreeOrder order : {FreeOrder::kAsAllocated, FreeOrder::kShuffled}) {
+    CountingHeap heap;
+    Refill<CountingHeap> refill(heap, 500, Sizes(24, 24, 8), order);
+    refill.Fill();
+    EXPECT_EQ(heap.live.size(), 500);
+    EXPECT_EQ(refill.Empty(), 500 * 24);
+  }
+}
+
+struct ModelPools {
+  struct Pool {
+    Pool* parent = nullptr;
+    std::list<Pool> children;
+    std::list<std::vector<uint8_t>> blocks;
+  };
+
+  static Pool* Create(Pool* parent) { return &parent->children.emplace_back(Pool{parent, {}, {}}); }
+  static void Clear(Pool* pool) { *pool = {pool->parent, {}, {}}; }
+  static void Destroy(Pool* pool) {
+    pool->parent->children.remove_if([pool](const Pool& child) { return &child == pool; });
+  }
+  static void* Allocate(Pool* pool, size_t size) { return pool->blocks.emplace_back(size).data(); }
+};
+
+TEST(Workloads, PoolsAreCreatedClearedAndDestroyed) {
+  using enum PoolEvent::Call;
+  const std::vector<PoolEvent> trace = {
+      {kCreate, 1, 0}, {kCreate, 2, 1}, {kAllocate, 2, 7}, {kAllocate, 1, 10}, {kClear, 1, 0},
+      {kCreate, 2, 0}, {kClear, 2, 0},  {kAllocate, 2, 5}, {kDestroy, 2, 0},   {kAllocate, 1, 30}};
+  ModelPools::Pool top;
+  PoolSlot<ModelPools> slots[3] = {{&top, nullptr}};
+  EXPECT_EQ(ReplayPools(trace, slots), 10 + 5);
+  ASSERT_EQ(top.children.size(), 1);
+  EXPECT_TRUE(top.children.front().children.empty());
+  EXPECT_EQ(top.children.front().blocks.size(), 1);
 }
 
 TEST(Workloads, ReplayAllocatesResizesAndFrees) {
