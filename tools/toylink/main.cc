@@ -4,7 +4,7 @@
 
 #include "llvm/Support/raw_ostream.h"
 #include "tools/toylink/base/signals.h"
-#include "tools/toylink/driver.h"
+#include "tools/toylink/driver/driver.h"
 
 int main(int argc, char** argv) {
   // `bazel run` starts a program among its own files, but paths are meant from where the user

@@ -12,7 +12,7 @@
 
 #include "tools/toylink/base/demangle.h"
 #include "tools/toylink/cuda/format.h"
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink::cuda {
 

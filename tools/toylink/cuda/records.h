@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "runtime/memory/adapters/byte_buffer.h"
-#include "tools/toylink/link/object_file.h"
+#include "tools/toylink/model/object_file.h"
 
 namespace coppice::toylink::cuda {
 

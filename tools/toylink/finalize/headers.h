@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 

@@ -6,7 +6,7 @@
 #include <span>
 
 #include "tools/toylink/layout/linker_symbols.h"
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 

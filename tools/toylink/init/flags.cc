@@ -5,7 +5,7 @@
 #include "tools/toylink/base/allocation.h"
 #include "tools/toylink/base/error.h"
 #include "tools/toylink/init/values.h"
-#include "tools/toylink/link/elf.h"
+#include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 namespace {

@@ -7,7 +7,7 @@
 #include <span>
 #include <string_view>
 
-#include "tools/toylink/init/options.h"
+#include "tools/toylink/model/options.h"
 
 namespace coppice::toylink {
 

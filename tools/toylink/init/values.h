@@ -7,7 +7,7 @@
 #include <optional>
 #include <string_view>
 
-#include "tools/toylink/init/options.h"
+#include "tools/toylink/model/options.h"
 
 namespace coppice::toylink {
 

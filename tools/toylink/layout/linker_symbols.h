@@ -8,7 +8,7 @@
 #include <span>
 #include <string_view>
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 

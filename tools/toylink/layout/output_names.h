@@ -5,7 +5,7 @@
 
 #include <string_view>
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 

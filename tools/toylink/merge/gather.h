@@ -3,7 +3,7 @@
 #ifndef COPPICE_TOOLS_TOYLINK_MERGE_GATHER_H_
 #define COPPICE_TOOLS_TOYLINK_MERGE_GATHER_H_
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 

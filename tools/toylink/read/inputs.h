@@ -10,8 +10,8 @@
 
 #include "runtime/memory/adapters/absl_containers.h"
 #include "runtime/memory/adapters/stl_allocator.h"
-#include "tools/toylink/link/object_file.h"
-#include "tools/toylink/link/symbol.h"
+#include "tools/toylink/model/object_file.h"
+#include "tools/toylink/model/symbol.h"
 #include "tools/toylink/read/archive.h"
 
 namespace coppice::toylink {

@@ -7,7 +7,7 @@
 
 #include "runtime/memory/adapters/stl_allocator.h"
 #include "tools/toylink/base/input_files.h"
-#include "tools/toylink/init/options.h"
+#include "tools/toylink/model/options.h"
 
 namespace coppice::toylink {
 

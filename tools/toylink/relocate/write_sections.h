@@ -5,7 +5,7 @@
 
 #include <cstdint>
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 #include "tools/toylink/relocate/frame_table.h"
 #include "tools/toylink/relocate/patch.h"
 

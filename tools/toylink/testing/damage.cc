@@ -3,7 +3,7 @@
 #include <random>
 #include <vector>
 
-#include "tools/toylink/link/elf.h"
+#include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 namespace {

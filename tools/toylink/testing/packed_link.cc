@@ -10,7 +10,7 @@
 #include "llvm/Support/raw_ostream.h"
 #include "runtime/memory/context.h"
 #include "runtime/memory/report/snapshot.h"
-#include "tools/toylink/driver.h"
+#include "tools/toylink/driver/driver.h"
 
 namespace coppice::toylink {
 namespace {

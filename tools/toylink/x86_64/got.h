@@ -7,7 +7,7 @@
 #include <span>
 
 #include "runtime/memory/adapters/absl_containers.h"
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink::x86_64 {
 

@@ -6,7 +6,7 @@
 
 #include <cstdint>
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 #include "tools/toylink/relocate/patch.h"
 #include "tools/toylink/x86_64/got.h"
 

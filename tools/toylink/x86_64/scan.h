@@ -3,7 +3,7 @@
 #ifndef COPPICE_TOOLS_TOYLINK_X86_64_SCAN_H_
 #define COPPICE_TOOLS_TOYLINK_X86_64_SCAN_H_
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 #include "tools/toylink/relocate/frame_table.h"
 #include "tools/toylink/x86_64/got.h"
 

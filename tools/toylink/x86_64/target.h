@@ -3,8 +3,8 @@
 #ifndef COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
 #define COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
 
-#include "tools/toylink/link/link.h"
-#include "tools/toylink/link/target.h"
+#include "tools/toylink/model/link.h"
+#include "tools/toylink/model/target.h"
 
 namespace coppice::toylink::x86_64 {
 

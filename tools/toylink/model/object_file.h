@@ -1,7 +1,7 @@
 // A relocatable ELF64 file for any machine: a checked view of its bytes, and its part in the link.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_OBJECT_FILE_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_OBJECT_FILE_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_OBJECT_FILE_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_OBJECT_FILE_H_
 
 #include <cstdint>
 #include <span>
@@ -12,9 +12,9 @@
 #include "tools/toylink/base/error.h"
 #include "tools/toylink/base/input_files.h"
 #include "tools/toylink/base/window.h"
-#include "tools/toylink/link/elf.h"
-#include "tools/toylink/link/sections.h"
-#include "tools/toylink/link/symbol.h"
+#include "tools/toylink/model/elf.h"
+#include "tools/toylink/model/sections.h"
+#include "tools/toylink/model/symbol.h"
 
 namespace coppice::toylink {
 
@@ -149,4 +149,4 @@ inline bool IsCommon(const ElfSymbol& symbol) {
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_OBJECT_FILE_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_OBJECT_FILE_H_

@@ -3,7 +3,7 @@
 #include <zlib.h>
 #include <zstd.h>
 
-#include "tools/toylink/link/object_file.h"
+#include "tools/toylink/model/object_file.h"
 
 namespace coppice::toylink {
 namespace {

@@ -1,4 +1,4 @@
-#include "tools/toylink/driver.h"
+#include "tools/toylink/driver/driver.h"
 
 #include <new>
 #include <string>
@@ -8,11 +8,12 @@
 #include "runtime/memory/context.h"
 #include "runtime/memory/out_of_memory.h"
 #include "runtime/version.h"
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/driver/reports.h"
+#include "tools/toylink/driver/targets.h"
+#include "tools/toylink/init/command_line.h"
 #include "tools/toylink/merge/merge.h"
+#include "tools/toylink/model/link.h"
 #include "tools/toylink/read/read.h"
-#include "tools/toylink/reports.h"
-#include "tools/toylink/targets.h"
 #include "tools/toylink/write/link_map.h"
 
 namespace coppice::toylink {

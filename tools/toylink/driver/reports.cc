@@ -1,4 +1,4 @@
-#include "tools/toylink/reports.h"
+#include "tools/toylink/driver/reports.h"
 
 #include <chrono>
 

@@ -1,9 +1,9 @@
-#include "tools/toylink/link/sections.h"
+#include "tools/toylink/model/sections.h"
 
 #include <algorithm>
 
 #include "absl/strings/str_format.h"
-#include "tools/toylink/link/object_file.h"
+#include "tools/toylink/model/object_file.h"
 
 namespace coppice::toylink {
 

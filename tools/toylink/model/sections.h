@@ -1,7 +1,7 @@
 // Input sections, the output sections that gather them, and the segments that load those.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_SECTIONS_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_SECTIONS_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_SECTIONS_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_SECTIONS_H_
 
 #include <cstdint>
 #include <span>
@@ -11,7 +11,7 @@
 
 #include "runtime/memory/adapters/stl_allocator.h"
 #include "tools/toylink/base/intern_table.h"
-#include "tools/toylink/link/elf.h"
+#include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 
@@ -92,4 +92,4 @@ inline uint64_t InputSection::address() const { return output->address() + offse
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_SECTIONS_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_SECTIONS_H_

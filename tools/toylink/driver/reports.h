@@ -1,12 +1,12 @@
 // What a link says about its own memory and time.
 
-#ifndef COPPICE_TOOLS_TOYLINK_REPORTS_H_
-#define COPPICE_TOOLS_TOYLINK_REPORTS_H_
+#ifndef COPPICE_TOOLS_TOYLINK_DRIVER_REPORTS_H_
+#define COPPICE_TOOLS_TOYLINK_DRIVER_REPORTS_H_
 
 #include <string_view>
 
 #include "runtime/memory/report/phase_log.h"
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 
@@ -33,4 +33,4 @@ void PrintReports(const Link& link, const PhaseLog& log, llvm::raw_ostream& err)
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_REPORTS_H_
+#endif  // COPPICE_TOOLS_TOYLINK_DRIVER_REPORTS_H_

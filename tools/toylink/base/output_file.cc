@@ -1,4 +1,4 @@
-#include "tools/toylink/write/output_file.h"
+#include "tools/toylink/base/output_file.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>

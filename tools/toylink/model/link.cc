@@ -1,4 +1,4 @@
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 #include <algorithm>
 

@@ -1,4 +1,4 @@
-#include "tools/toylink/targets.h"
+#include "tools/toylink/driver/targets.h"
 
 #include "tools/toylink/cuda/target.h"
 #include "tools/toylink/read/read.h"

@@ -1,4 +1,4 @@
-#include "tools/toylink/link/object_file.h"
+#include "tools/toylink/model/object_file.h"
 
 #include <algorithm>
 #include <limits>

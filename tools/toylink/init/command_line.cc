@@ -1,4 +1,4 @@
-#include "tools/toylink/init/options.h"
+#include "tools/toylink/init/command_line.h"
 
 #include <algorithm>
 

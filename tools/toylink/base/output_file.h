@@ -1,7 +1,7 @@
 // A file that appears under its name only once it is complete.
 
-#ifndef COPPICE_TOOLS_TOYLINK_WRITE_OUTPUT_FILE_H_
-#define COPPICE_TOOLS_TOYLINK_WRITE_OUTPUT_FILE_H_
+#ifndef COPPICE_TOOLS_TOYLINK_BASE_OUTPUT_FILE_H_
+#define COPPICE_TOOLS_TOYLINK_BASE_OUTPUT_FILE_H_
 
 #include <cstdint>
 #include <mutex>
@@ -63,4 +63,4 @@ void WriteTextFile(std::string_view path, std::string_view text);
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_WRITE_OUTPUT_FILE_H_
+#endif  // COPPICE_TOOLS_TOYLINK_BASE_OUTPUT_FILE_H_

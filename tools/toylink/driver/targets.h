@@ -1,9 +1,9 @@
 // The machines that toylink links for.
 
-#ifndef COPPICE_TOOLS_TOYLINK_TARGETS_H_
-#define COPPICE_TOOLS_TOYLINK_TARGETS_H_
+#ifndef COPPICE_TOOLS_TOYLINK_DRIVER_TARGETS_H_
+#define COPPICE_TOOLS_TOYLINK_DRIVER_TARGETS_H_
 
-#include "tools/toylink/link/link.h"
+#include "tools/toylink/model/link.h"
 
 namespace coppice::toylink {
 
@@ -12,4 +12,4 @@ void ChooseTarget(Link& link);
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_TARGETS_H_
+#endif  // COPPICE_TOOLS_TOYLINK_DRIVER_TARGETS_H_

@@ -1,4 +1,4 @@
-#include "tools/toylink/link/symbol.h"
+#include "tools/toylink/model/symbol.h"
 
 #include <new>
 

@@ -1,7 +1,7 @@
 // The state of one link, which the phases hand on to each other.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_LINK_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_LINK_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_LINK_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_LINK_H_
 
 #include <cstdint>
 
@@ -12,14 +12,14 @@
 #include "tools/toylink/base/diagnostics.h"
 #include "tools/toylink/base/input_files.h"
 #include "tools/toylink/base/intern_table.h"
+#include "tools/toylink/base/output_file.h"
 #include "tools/toylink/base/thread_pool.h"
-#include "tools/toylink/init/options.h"
-#include "tools/toylink/link/elf.h"
-#include "tools/toylink/link/object_file.h"
-#include "tools/toylink/link/sections.h"
-#include "tools/toylink/link/symbol.h"
-#include "tools/toylink/link/target.h"
-#include "tools/toylink/write/output_file.h"
+#include "tools/toylink/model/elf.h"
+#include "tools/toylink/model/object_file.h"
+#include "tools/toylink/model/options.h"
+#include "tools/toylink/model/sections.h"
+#include "tools/toylink/model/symbol.h"
+#include "tools/toylink/model/target.h"
 
 namespace coppice::toylink {
 
@@ -80,4 +80,4 @@ struct Link {
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_LINK_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_LINK_H_

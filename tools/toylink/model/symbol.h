@@ -1,7 +1,7 @@
 // Global symbols: one record for each name, shared by every file that mentions it.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_SYMBOL_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_SYMBOL_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_SYMBOL_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_SYMBOL_H_
 
 #include <atomic>
 #include <cstdint>
@@ -50,4 +50,4 @@ struct Symbol {
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_SYMBOL_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_SYMBOL_H_

@@ -1,7 +1,7 @@
 // LLVM's ELF records and constants, under short names.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_ELF_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_ELF_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_ELF_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_ELF_H_
 
 #include <cstdint>
 
@@ -25,4 +25,4 @@ inline constexpr uint64_t kMaxAlignment = uint64_t{1} << 30;
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_ELF_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_ELF_H_

@@ -1,12 +1,12 @@
 // The seam between the phases that every link shares and what depends on the machine.
 
-#ifndef COPPICE_TOOLS_TOYLINK_LINK_TARGET_H_
-#define COPPICE_TOOLS_TOYLINK_LINK_TARGET_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_TARGET_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_TARGET_H_
 
 #include <cstdint>
 #include <string_view>
 
-#include "tools/toylink/link/elf.h"
+#include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 
@@ -49,4 +49,4 @@ class Target {
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_LINK_TARGET_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_TARGET_H_

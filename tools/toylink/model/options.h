@@ -1,13 +1,11 @@
 // What the command line asks for.
 
-#ifndef COPPICE_TOOLS_TOYLINK_INIT_OPTIONS_H_
-#define COPPICE_TOOLS_TOYLINK_INIT_OPTIONS_H_
+#ifndef COPPICE_TOOLS_TOYLINK_MODEL_OPTIONS_H_
+#define COPPICE_TOOLS_TOYLINK_MODEL_OPTIONS_H_
 
 #include <cstddef>
 #include <cstdint>
 #include <optional>
-#include <span>
-#include <string>
 #include <string_view>
 
 #include "runtime/memory/adapters/stl_allocator.h"
@@ -91,11 +89,6 @@ struct Options {
   ArenaVector<std::string_view> warnings;  // About the command line itself.
 };
 
-// Parses GNU ld's command line, without the program's name, into the current arena.
-Options* ParseOptions(std::span<const char* const> arguments);
-
-std::string HelpText();
-
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_INIT_OPTIONS_H_
+#endif  // COPPICE_TOOLS_TOYLINK_MODEL_OPTIONS_H_

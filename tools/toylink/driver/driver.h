@@ -1,7 +1,7 @@
 // toylink as a function.
 
-#ifndef COPPICE_TOOLS_TOYLINK_DRIVER_H_
-#define COPPICE_TOOLS_TOYLINK_DRIVER_H_
+#ifndef COPPICE_TOOLS_TOYLINK_DRIVER_DRIVER_H_
+#define COPPICE_TOOLS_TOYLINK_DRIVER_DRIVER_H_
 
 #include <span>
 
@@ -18,4 +18,4 @@ int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out, llvm
 
 }  // namespace coppice::toylink
 
-#endif  // COPPICE_TOOLS_TOYLINK_DRIVER_H_
+#endif  // COPPICE_TOOLS_TOYLINK_DRIVER_DRIVER_H_
