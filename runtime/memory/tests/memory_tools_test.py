@@ -7,7 +7,7 @@ import unittest
 VICTIM = "runtime/memory/tests/memory_tools_victim"
 MISTAKES = {
     "arena": ["overflow", "after_free", "after_destroy", "after_reset"],
-    "mem_space": ["overflow", "after_destroy", "after_reset"],
+    "mem_space": ["overflow", "after_rewind", "after_own_reset", "after_destroy", "after_reset"],
 }
 
 

@@ -1,5 +1,5 @@
 // Makes one mistake, or none, for memory_tools_test.py to run under a memory checker.
-// usage: victim arena|mem_space none|overflow|after_free|after_destroy|after_reset SIZE
+// usage: victim arena|mem_space MISTAKE SIZE
 
 #include <cstdlib>
 #include <cstring>
@@ -37,10 +37,14 @@ int main(int argc, char** argv) {
         argv[1] == std::string_view("arena") ? arena->Allocate(size) : space.Allocate(size);
     return static_cast<char*>(std::memset(block, 1, size));
   };
+  space.Allocate(8);  // So that a rewind empties only a part of the first page.
+  const coppice::MemSpace::Checkpoint mark = space.Mark();
   char* block = allocate();
   allocate();  // A live neighbour, for an overflow to run into.
 
   if (mistake == "none") {
+    space.Rewind(mark);
+    allocate();
     BehaveWell(*arena, size);
     return 0;
   }
@@ -48,6 +52,8 @@ int main(int argc, char** argv) {
     coppice::Free(block);
     allocate();
   }
+  if (mistake == "after_rewind") space.Rewind(mark);
+  if (mistake == "after_own_reset") space.Reset();
   if (mistake == "after_destroy") arena.reset();
   if (mistake == "after_reset") arena->Reset();
   *static_cast<volatile char*>(mistake == "overflow" ? block + size : block) = 2;

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "runtime/memory/internal/arena/bump_journal.h"
 #include "runtime/memory/internal/base/relaxed.h"
 #include "runtime/memory/internal/base/spin_lock.h"
 #include "runtime/memory/internal/base/units.h"
@@ -18,6 +19,15 @@ namespace coppice::internal {
 class BumpSpace {
  public:
   static constexpr size_t kPageSize = 1 * kMiB;
+
+  // All that a rewind needs beside the journal, so a mark takes none of the space's memory.
+  struct Position {
+    uint64_t generation = 0;
+    size_t in_use = 0;
+    size_t ever = 0;
+    char* cursor = nullptr;
+    char* end = nullptr;
+  };
 
   explicit BumpSpace(ArenaState& owner);
   BumpSpace(const BumpSpace&) = delete;
@@ -36,14 +46,37 @@ class BumpSpace {
     if (block == nullptr) __builtin_unreachable();
     return block;
   }
+  // The same, 16-aligned. The 8 bytes that it may skip are not counted as in use.
+  void* AllocateFast16(size_t size) {
+    const size_t rounded = RoundUp(size, 8);
+    char* cursor = cursor_.get();
+    const size_t gap = Address(cursor) & 8;
+    if (rounded - 1 >= kMaxRequest || gap + rounded > static_cast<size_t>(end_ - cursor))
+        [[unlikely]] {
+      return nullptr;
+    }
+    char* block = cursor + gap;
+    ever_less_cursor_.set(ever_less_cursor_.get() - gap);
+    cursor_.set(block + rounded);
+    if (block == nullptr) __builtin_unreachable();
+    return block;
+  }
   // Null on failure.
   void* AllocateSlow(size_t size, size_t alignment);
+
+  Position Mark() {
+    marked_ = true;
+    highest_mark_ = in_use();
+    return {generation_, highest_mark_, Ever(), cursor_.get(), end_};
+  }
+  void Rewind(const Position& mark);
+  void Reset();
 
   // Null once the owner has been destroyed.
   ArenaState* owner() const { return owner_; }
   size_t held() const { return held_; }
   size_t peak() const { return peak_; }
-  size_t in_use() const { return Ever() - ever_at_last_clear_; }
+  size_t in_use() const { return Ever() - taken_back_; }
 
   // Follows an arena's end: `heir` is its parent in a merge, itself in a reset, or null.
   static void Rehome(ArenaState& arena, ArenaState* heir);
@@ -65,12 +98,28 @@ class BumpSpace {
   };
   static constexpr size_t kTailClasses = 128;
 
+  using Event = BumpJournal::Event;
+
+  // Every byte handed out so far. It never falls, so it also serves as a clock.
   size_t Ever() const { return ever_less_cursor_.get() + Address(cursor_.get()); }
   // Makes `run` the one to bump through, and counts `handed_out` more bytes.
   void SetRun(Run run, size_t handed_out);
+  // Keeps an unused stretch for later.
   void FileTail(Run run);
+  // These two return an empty run if they find none.
   Run TakeTail(size_t size);
   Run TakePage(size_t size, size_t alignment);
+  // Each acts on the list for the run's size, after `previous` or, if that is null, at its head.
+  void LinkTail(Run run, Tail* previous);
+  void UnlinkTail(Run run, Tail* previous);
+  Tail*& ListFor(size_t size) { return size / 8 < kTailClasses ? tails_[size / 8] : overflow_; }
+
+  // Does nothing before the first mark. The caller has reserved room in the journal.
+  void Note(Event event, Run run, Tail* previous_tail = nullptr);
+  void Undo(const BumpJournal::Entry& entry);
+  void ReleaseSparePage();
+  void ReleaseMemory();
+  // Becomes empty, and leaves its memory to whoever releases it.
   void Clear();
 
   // Other threads read these two for reports.
@@ -81,9 +130,16 @@ class BumpSpace {
   ArenaState* owner_;
   MemSpaceLink link_{this};
   Page* pages_ = nullptr;  // Linked by next_pending, which such pages never need.
+  // One that a rewind emptied: else a loop at a page's end would take and return one each time.
+  Page* spare_page_ = nullptr;
   size_t held_ = 0;
   size_t peak_ = 0;
-  size_t ever_at_last_clear_ = 0;
+  size_t taken_back_ = 0;  // By rewinds and resets.
+
+  uint64_t generation_;  // Differs between spaces, and changes at each reset.
+  bool marked_ = false;
+  size_t highest_mark_ = 0;  // The in_use of the newest mark that is not stale.
+  BumpJournal journal_;
 
   std::array<Tail*, kTailClasses> tails_{};  // By size / 8.
   Tail* overflow_ = nullptr;
