@@ -86,6 +86,11 @@ class MeasureTest(unittest.TestCase):
         self.assertEqual([measure.summarize(plan.Workload(name), [sample]).cost
                           for name in ("handoff", "churn", "held")], [1, 2, 4])
 
+    def test_slow_workloads_sit_out_some_rounds(self) -> None:
+        self.assertEqual([[plan.Workload(name).share_of(rounds) for rounds in (1, 3, 5, 11)]
+                          for name in ("churn", "gcc", "held")],
+                         [[1, 3, 5, 11], [1, 3, 3, 6], [1, 1, 1, 1]])
+
     def test_different_output_is_an_error(self) -> None:
         with self.assertRaisesRegex(BenchmarkError, "churn: mimalloc and glibc"):
             measure.check_agreement({(CHURN, who.GLIBC): [Sample(1, 1, 1, "a")],

@@ -125,8 +125,7 @@ def measure(jobs: list[plan.Job], rounds: int, settings: list[str],
             print(f"round {number + 1} of {rounds}", file=sys.stderr)
             # Rivals run next to each other, in an order that favours none.
             for job in sorted(jobs, key=lambda job: (workloads.index(job[0]), rng.random())):
-                # Memory is the same every time.
-                if number == 0 or not job[0].measures_memory:
+                if number < job[0].share_of(rounds):
                     samples[job].append(_run_job(job, settings + traces.get(job[0], []), scratch))
             check_agreement(samples)
     return {job: summarize(job[0], taken) for job, taken in samples.items()}

@@ -30,6 +30,13 @@ class Workload:
         """Two threads that each have a core are judged by the wall clock, all else by CPU time."""
         return self.name in ("shared", "handoff")
 
+    def share_of(self, rounds: int) -> int:
+        """How many of the rounds it runs in, so that a full run stays short."""
+        if self.measures_memory:
+            return 1
+        takes_seconds = self.is_program or self.name in ("large-written", "large-x10")
+        return max(min(rounds, 3), (rounds + 1) // 2) if takes_seconds else rounds
+
 
 Job = tuple[Workload, Contender]
 
@@ -119,7 +126,9 @@ def _named_rows(field: Field) -> Iterator[Row]:
 def _sweep_rows(field: Field) -> Iterator[Row]:
     for sizes, freed in SWEEP_MIXES:
         for nodes in SWEEP_NODES:
-            settings = (f"nodes={nodes}", f"sizes={sizes}", "total=1500000")
+            # Big blocks take several times as long, so fewer are as good a sample.
+            total = 200_000 if sizes == "16-2048" else 800_000
+            settings = (f"nodes={nodes}", f"sizes={sizes}", f"total={total}")
             if freed == 0:
                 yield Row(Workload("build", settings), who.ARENA, (who.APR,),
                           remark=f"{sizes} B", group="sweep")
