@@ -116,7 +116,8 @@ class ReportTest(FolderTest):
 
     def test_the_chart_is_xml_with_the_figures(self) -> None:
         picture = ElementTree.fromstring(chart.draw_ratios([comparison(8), comparison(95)]))
-        self.assertLessEqual({"churn, a<b / mimalloc", "0.80", "9.50"}, set(picture.itertext()))
+        self.assertLessEqual({"churn, a<b", "0.80 mimalloc", "9.50 mimalloc"},
+                             set(picture.itertext()))
 
     def test_only_the_marked_part_of_a_page_changes(self) -> None:
         self.assertEqual(docs.fill("a\n<!-- t -->\nold\n<!-- /t -->\nb", {"t": "new\n"}),

@@ -11,8 +11,8 @@ _OURS = "#2f7d5b"
 _WORSE = "#c8551b"
 _RIVAL = "#666"
 
-_BARS_LEFT = 340
-_PIXELS_PER_RATIO = 200
+_BARS_LEFT = 200
+_PIXELS_PER_RATIO = 170
 _LONGEST_RATIO = 2.3  # A longer bar is cut off; its label still gives the figure.
 _ROW_HEIGHT = 22
 
@@ -49,10 +49,10 @@ def draw_ratios(comparisons: list[Comparison]) -> str:
                   _text(x(ratio), bottom + 16, f"{ratio:g}x", "middle")]
     for index, each in enumerate(comparisons):
         y = _TOP + index * _ROW_HEIGHT
-        parts += [_text(_BARS_LEFT - 10, y + 12, f"{each.row.title} / {each.rival_name}", "end"),
+        parts += [_text(_BARS_LEFT - 10, y + 12, each.row.title, "end"),
                   f'<rect x="{_BARS_LEFT}" y="{y}" width="{x(each.ratio) - _BARS_LEFT:.1f}" '
                   f'height="15" fill="{_WORSE if each.loses else _OURS}"/>',
-                  _text(x(max(each.ratio, 1)) + 7, y + 12, f"{each.ratio:.2f}")]
+                  _text(x(max(each.ratio, 1)) + 7, y + 12, f"{each.ratio:.2f} {each.rival_name}")]
     return _picture("Coppice's cost as a ratio to its best rival",
                     "Shorter is better. Tiny compares memory; the rest, time.", bottom, parts)
 
@@ -63,7 +63,7 @@ def draw_held(comparisons: list[Comparison]) -> str:
     curves = [(comparisons[0].rival_name, _RIVAL, [each.rival.cost for each in comparisons]),
               ("Coppice", _OURS, [each.ours.cost for each in comparisons])]
     excess = max(max(values) for _, _, values in curves) - 1
-    step = next(each for each in (0.1, 0.25, 0.5, 1, 2, math.ceil(excess / 8)) if excess <= 8 * each)
+    step = next(each for each in (0.1, 0.25, 0.5, math.ceil(excess / 8)) if excess <= 8 * each)
     steps = max(math.ceil(excess / step), 1)
 
     def x(size: int) -> float:

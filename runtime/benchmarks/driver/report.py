@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from . import chart, docs, plan, tables
-from .contenders import Contender
+from .contenders import ARENA, OUR_MALLOC, Contender
 from .measure import Results
 from .process import ROOT, BenchmarkError, run
 from .tables import Comparison
@@ -53,8 +53,8 @@ class Report:
 
     def _peers(self) -> str:
         rivals = list(dict.fromkeys(rival for row in self.rows for rival in row.rivals))
-        ours = {row.ours for row in self.rows}
-        named = [each.name for each in rivals if not each.package and each not in ours]
+        named = [each.name for each in rivals
+                 if not each.package and each not in (ARENA, OUR_MALLOC)]
         packaged = [_with_version(each) for each in rivals if each.package]
         listed = ", ".join(named), "Debian's " + ", ".join(packaged) if packaged else ""
         return f"The rivals are {'; and '.join(filter(None, listed))}.\n" if any(listed) else ""

@@ -14,6 +14,7 @@ namespace coppice::bench {
 template <class T>
 class Scratch {
  public:
+  // NOLINTNEXTLINE(bugprone-sizeof-expression): T may be a pointer.
   explicit Scratch(size_t count) : bytes_((count + 1) * sizeof(T)) {
     void* memory =
         mmap(nullptr, bytes_, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
