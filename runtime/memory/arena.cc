@@ -7,10 +7,10 @@
 #include <cstring>
 
 #include "runtime/memory/internal/arena/current_arena.h"
-#include "runtime/memory/internal/arena/ready_blocks.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
+#include "runtime/memory/internal/pages/huge_pages.h"
 #include "runtime/memory/internal/public_views.h"
 
 namespace coppice {
@@ -21,14 +21,6 @@ using internal::OrFail;
 
 static_assert(std::is_standard_layout_v<Arena>, "an Arena's address is its state's");
 
-namespace {
-
-[[gnu::noinline]] void* AllocateOrFail(ArenaState& arena, size_t size) {
-  return OrFail(internal::AllocateUnderLock(arena, size), arena, size);
-}
-
-}  // namespace
-
 void Arena::FailToCreate(Arena* parent) {
   internal::Fail(internal::StateOrRoot(parent), internal::kMinChunk);
 }
@@ -36,9 +28,13 @@ void Arena::FailToCreate(Arena* parent) {
 void Arena::Reset() noexcept { internal::ResetArena(state_); }
 void Arena::MergeIntoParent() noexcept { internal::MergeArena(state_); }
 
+bool Arena::Reparent(Arena* parent) noexcept {
+  return internal::ReparentArena(state_, internal::StateOrRoot(parent));
+}
+void Arena::SetLimit(size_t limit) noexcept { internal::SetArenaLimit(state_, limit); }
+
 void* Arena::AllocateSlow(size_t size) {
-  void* block = internal::TakeReady(internal::CachedShard(state_), size);
-  return block != nullptr ? block : AllocateOrFail(state_, size);
+  return OrFail(internal::AllocateSlow(state_, size), state_, size);
 }
 
 void* Arena::AllocateSlow(size_t size, size_t alignment) {
@@ -101,6 +97,18 @@ void Trim() noexcept {
   internal::DropCaches(internal::Effort::kPages);
   internal::DropCaches(internal::Effort::kEverything);
   internal::PurgeAllSpans(/*desperate=*/false);
+}
+
+// Start-up reads the environment, and must not undo these calls by coming after them.
+
+void SetHugePages(bool allowed) noexcept {
+  internal::InitializeProcess();
+  internal::AllowHugePages(allowed);
+}
+
+void SetPurgeDelay(std::chrono::milliseconds delay) noexcept {
+  internal::InitializeProcess();
+  internal::SetRoundInterval(delay);
 }
 
 }  // namespace coppice

@@ -14,6 +14,7 @@
 #error "Coppice needs C++20: pass -std=c++20"
 #endif
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -44,6 +45,8 @@ struct ArenaOptions {
   // Caps the bytes held by the arena and its descendants together. 0 is no limit.
   size_t limit = 0;
   Checks checks = Checks::kInherit;
+  // Keeps the subtree's figures in Stats, as a limit does.
+  bool track_subtree = false;
 };
 
 // One arena's figures, without its descendants'. They are exact while it is quiet.
@@ -55,6 +58,11 @@ struct ArenaStats {
   size_t page_size = 0;
   size_t small_pages = 0;
   size_t large_pages = 0;
+  // With its descendants, those that have ended included. They are kept for the root, and for an
+  // arena with a limit or track_subtree; otherwise they are 0. The root's peak is right to within
+  // 256 KiB a thread.
+  size_t subtree_allocated = 0;
+  size_t subtree_peak = 0;
 };
 
 class Arena {
@@ -67,15 +75,22 @@ class Arena {
   static Arena* TryCreate(std::string_view name, Arena* parent = nullptr,
                           ArenaOptions options = {}) noexcept;
 
-  // Destroys the children, runs the destructors and callbacks newest first, and releases all
-  // blocks. Those may allocate, free, and end other arenas, but not throw. Wherever the arena is
-  // still current, the root takes its place.
+  // Runs the subtree's destructors and callbacks, children's first and each arena's newest first,
+  // and then releases all its blocks. Those may allocate, free, and end other arenas, but not
+  // throw. Wherever the arena is still current, the root takes its place.
   void Destroy() noexcept;
   // The same, but the arena stays, empty.
   void Reset() noexcept;
   // Ends the arena and its descendants. Their blocks, free space, destructors and MemSpaces pass to
   // the parent; nothing moves, and each block keeps the checks that it was allocated with.
   void MergeIntoParent() noexcept;
+
+  // Moves the arena, with its subtree, beneath `parent`; null is the root. Nothing moves in memory,
+  // and it keeps its options. False, with nothing changed, if a limit there would be passed. Other
+  // threads may go on allocating and freeing, but not end the arena or either parent.
+  bool Reparent(Arena* parent) noexcept;
+  // 0 is no limit. One below what the subtree holds only stops its growth. Any thread may call.
+  void SetLimit(size_t limit) noexcept;
 
   // Never null. A block is 16-aligned if `size` is a multiple of 16, and 8-aligned otherwise.
   [[gnu::returns_nonnull]] void* Allocate(size_t size);
@@ -143,8 +158,15 @@ size_t UsableSize(const void* block) noexcept;
 // The arena that owns a live block, given any address in it. Null for memory that is not ours.
 Arena* OwnerOf(const void* address) noexcept;
 
-// Gives unused memory back to the OS now.
+// Gives unused memory back to the OS now, what idle threads have cached included.
 void Trim() noexcept;
+
+// Whether memory taken from now on may get huge pages. It may at first, unless
+// COPPICE_HUGE_PAGES=0.
+void SetHugePages(bool allowed) noexcept;
+// Memory goes back to the OS when it has lain unused for once to twice this long; with 0, a page
+// goes back as soon as it is empty. It is 500 ms at first, or COPPICE_PURGE_MS.
+void SetPurgeDelay(std::chrono::milliseconds delay) noexcept;
 
 // Owns an arena, and destroys it. It becomes null by itself if the arena ends otherwise: with its
 // parent, or through Destroy or MergeIntoParent.
@@ -207,9 +229,10 @@ inline Arena* HeirOf(const Arena* arena) {
 
 inline Arena* Arena::TryCreate(std::string_view name, Arena* parent,
                                ArenaOptions options) noexcept {
-  return internal::ArenaOf(
-      internal::CreateArena(name, internal::StateOrRoot(parent), options.page_size, options.limit,
-                            static_cast<internal::CheckLevel>(options.checks)));
+  return internal::ArenaOf(internal::CreateArena(
+      name, internal::StateOrRoot(parent),
+      {options.page_size, options.limit, static_cast<internal::CheckLevel>(options.checks),
+       options.track_subtree}));
 }
 
 inline Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions options) {

@@ -82,7 +82,7 @@ void PrintLargestArenas() {
 void Fail(ArenaState& arena, size_t size, size_t alignment) {
   const ArenaState* limiter = this_thread.refused_by;
   const AllocationFailure failure{ArenaOf(&LiveHeirOf(arena)), size, alignment, ArenaOf(limiter),
-                                  limiter != nullptr ? limiter->limit : 0};
+                                  limiter != nullptr ? limiter->limit.get() : 0};
   if (const OutOfMemoryHandler handler = installed_handler.load(std::memory_order_acquire)) {
     handler(failure);
   }

@@ -86,9 +86,6 @@ class Runtime:
                 line += f", {checks}"
         return line
 
-    def is_starter(self, page: int) -> bool:
-        return self.field(page, "page.kind", 1) == self.facts["kind_starter"]
-
     def page_of(self, address: int) -> Optional[int]:
         """As PageOf in page_map.h."""
         leaf = number(self.leaves + (address >> 32) * WORD) if 0 <= address < 1 << 48 else 0
@@ -98,9 +95,9 @@ class Runtime:
         payload, marker = divmod(self.field(leaf + unit * WORD, "leaf.tags"), 1 << 16)
         if marker == 0:
             return None
-        if marker == self.facts["tag_chunks"]:
-            chunk = address - address % payload
-            return chunk if self.is_starter(chunk) else None
+        if marker >= self.facts["tag_chunks"]:
+            chunk = payload + (address & marker & self.facts["chunk_bits"])
+            return chunk if self.field(chunk, "page.kind", 1) == self.facts["kind_mixed"] else None
         if marker in (self.facts["tag_page"], self.facts["tag_checked"]):
             return payload
         return leaf + self.facts["leaf.pages"] + unit * self.facts["page_bytes"]
@@ -109,8 +106,7 @@ class Runtime:
         page = self.page_of(address)
         if page is None:
             return None
-        owner = self.field(page, "page.owner")
-        shard = owner if self.is_starter(page) else self.field(owner, "heap.shard")
+        shard = self.field(self.field(page, "page.owner"), "heap.shard")
         return self.field(shard, "shard.arena")
 
 

@@ -7,6 +7,7 @@
 #include <cstddef>
 
 #include "runtime/memory/arena.h"
+#include "runtime/memory/internal/slots/accounting.h"
 #include "runtime/memory/internal/state/arena_state.h"
 #include "runtime/memory/internal/state/census.h"
 
@@ -32,13 +33,20 @@ inline size_t NotNegative(size_t sum) { return static_cast<ptrdiff_t>(sum) < 0 ?
 inline ArenaStats PublicStats(const ArenaState& arena, const Usage& usage) {
   const size_t held = arena.held.load(std::memory_order_relaxed);
   const size_t in_use = std::min(NotNegative(usage.in_use), held);
+  const bool is_root = &arena == &root_arena;
+  const size_t subtree_held =
+      is_root ? ProcessHeld() : arena.subtree_held.load(std::memory_order_relaxed);
+  const size_t subtree_peak =
+      is_root ? ProcessPeak() : arena.subtree_peak.load(std::memory_order_relaxed);
   return {.allocated = held,
           .available = held - in_use,
           .in_use = in_use,
           .peak = std::max(held, arena.peak.load(std::memory_order_relaxed)),
           .page_size = arena.page_size,
           .small_pages = usage.small_pages,
-          .large_pages = usage.large_pages};
+          .large_pages = usage.large_pages,
+          .subtree_allocated = subtree_held,
+          .subtree_peak = std::max(subtree_held, subtree_peak)};
 }
 
 }  // namespace coppice::internal

@@ -7,30 +7,74 @@
 
 #include "runtime/memory/internal/arena/blocks.h"
 #include "runtime/memory/internal/arena/exhaustion.h"
-#include "runtime/memory/internal/arena/ready_blocks.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/checks/checked_heap.h"
 #include "runtime/memory/internal/heaps/extent_heap.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
 #include "runtime/memory/internal/heaps/large_heap.h"
+#include "runtime/memory/internal/heaps/mixed_heap.h"
 #include "runtime/memory/internal/heaps/small_heap.h"
-#include "runtime/memory/internal/heaps/starter_pages.h"
+#include "runtime/memory/internal/pages/huge_pages.h"
 
 namespace coppice::internal {
+
 namespace {
 
-// With less room than this under a limit, a page for each size class would use it up.
-constexpr size_t kRoomForClassPages = 1 * kMiB;
 constexpr size_t kMaxClassAlignment = 4 * kKiB;
-// The largest block that a starter page can place at its own alignment.
-static_assert(RoundUp(StarterDataOffset(kUnit), kMaxClassAlignment) + kClassSizes.back() <= kUnit);
+// Above this it is quicker to have the kernel drop a used block's pages than to clear them, and
+// they then cost nothing until they are touched.
+constexpr size_t kMostToClear = 32 * kMiB;
 
 struct Request {
   size_t size;
   size_t alignment;
-  size_t room = 0;      // How far a large block should be able to grow where it is.
+  size_t room = 0;           // How far a large block should be able to grow where it is.
+  bool wants_zeros = false;  // So it should come from a heap that knows fresh memory.
+  bool sampled = false;
   bool zeroed = false;  // Set if the block turns out to be all zeros.
 };
+
+// Without the lock: what the inline path leaves out to stay short.
+
+[[gnu::always_inline]] inline void* TakeSmall(Shard& shard, size_t size_class) {
+  const size_t block_size = kClassSizes[size_class];
+  if (shard.bins != nullptr) {
+    if (void* block = TakeFromBin(shard.bins[size_class], block_size)) return block;
+    if (shard.bins == empty_bins.data() || shard.heaps[kMixedHeap] == nullptr) return nullptr;
+    auto& small = *static_cast<SmallHeap*>(shard.heaps[kSmallHeap]);
+    if (!small.IsRare(size_class) && !MixedHeap::Of(shard).HasHolesToFill()) return nullptr;
+  }
+  return TakeFromMixedPages(shard, size_class, block_size);
+}
+
+[[gnu::always_inline]] inline void* TakeLarge(Shard& shard, size_t size) {
+  if (shard.bins == empty_bins.data()) return nullptr;
+  if (Heap* heap = shard.heaps[kLargeHeap]) return static_cast<LargeHeap*>(heap)->TakeCached(size);
+  if (shard.window.end == nullptr || !MixedHeap::Of(shard).WindowTakesBig(size)) return nullptr;
+  return TakeSizedFromWindow(shard.window, kBigBlock, RoundUp(size, kGranule));
+}
+
+// `padded` is `size` as an unchecked block needs it for its alignment. A checked block is
+// 16-aligned at any size, and its canary follows what was asked for.
+[[gnu::always_inline]] inline void* TakeReady(ArenaState& arena, size_t size, size_t padded) {
+  void* block = nullptr;
+  Gate& gate = *this_gate;
+  gate.Enter();
+  if (Shard* shard = CachedShard(arena, gate.key.get())) [[likely]] {
+    if (shard->checked_heap != nullptr) {
+      block = static_cast<CheckedHeap*>(shard->checked_heap)->TakeReady(size);
+    } else {
+      block =
+          padded <= kMaxSmallSize ? TakeSmall(*shard, ClassOf(padded)) : TakeLarge(*shard, size);
+    }
+  }
+  gate.Leave();
+  return block;
+}
+
+// Under the lock.
 
 // Room to grow is a luxury: the request goes without it rather than drop caches or fail.
 template <typename Work>
@@ -43,40 +87,49 @@ auto WithRoomIfFree(Request& request, Work work) {
   return work();
 }
 
-void* FromStarterPages(Shard& shard, size_t size_class, size_t alignment, bool may_grow) {
-  const size_t size = kClassSizes[size_class];
-  if (!MakeWindowFit(shard, size, std::max(alignment, kGranule), may_grow)) return nullptr;
-  return TakeFromWindow(shard.window, size, size_class, size);
+void* SizedFromMixedPages(Shard& shard, MapCode code, size_t size, size_t alignment) {
+  const size_t bytes = std::max(RoundUp(size, kGranule), kMinSized);
+  auto* heap = Heap::In<MixedHeap>(shard, kMixedHeap);
+  if (heap == nullptr || !heap->MakeWindowFit(bytes, alignment, /*may_grow=*/true)) return nullptr;
+  return TakeSizedFromWindow(shard.window, code, bytes);
 }
 
-void* FromClassPages(Shard& shard, size_t size_class, bool may_grow) {
-  auto* heap = Heap::In<SmallHeap>(shard, kSmallHeap);
-  if (heap == nullptr) return nullptr;
-  if (shard.bins == nullptr) CloseWindow(shard);
-  shard.bins = heap->bins();
-  Bin& bin = shard.bins[size_class];
-  if (void* block = TakeFromBin(bin, kClassSizes[size_class])) return block;
-  return heap->Refill(size_class, may_grow) ? TakeFromBin(bin, kClassSizes[size_class]) : nullptr;
+// Only a mixed page can mark a small block, so that its free takes the slow path.
+void* SampledFromMixedPages(Shard& shard, size_t size_class, size_t alignment) {
+  void* block = SizedFromMixedPages(shard, kSampledBlock, kClassSizes[size_class], alignment);
+  if (block == nullptr) return nullptr;
+  MapAt(*PageOf(block), block)[1] = static_cast<uint8_t>(size_class);
+  shard.window.handed_out.add(kClassSizes[size_class]);
+  return block;
+}
+
+void* FromMixedPages(MixedHeap& heap, size_t size_class, size_t alignment, bool may_grow) {
+  Shard& shard = heap.shard();
+  const size_t size = kClassSizes[size_class];
+  if (alignment <= kGranule) {
+    if (void* block = TakeFromMixedPages(shard, size_class, size)) return block;
+  }
+  if (!heap.MakeWindowFit(size, std::max(alignment, kGranule), may_grow)) return nullptr;
+  return TakeFromWindow(shard.window, size_class, size);
 }
 
 // The class's blocks are multiples of `alignment`.
 void* AllocateSmall(Shard& shard, size_t size_class, size_t alignment) {
-  const size_t size = kClassSizes[size_class];
-  const bool has_room =
-      shard.arena->limiter == nullptr || Headroom(*shard.arena) >= kRoomForClassPages;
-  const bool busy =
-      shard.starter_pages_taken >= kBusyAfterPages || shard.starter_frees >= kBusyAfterFrees;
-  if (shard.heaps[kSmallHeap] == nullptr && !(busy && has_room)) {
-    return FromStarterPages(shard, size_class, alignment, /*may_grow=*/true);
-  }
-  if (shard.hole_credit >= size) {
-    shard.hole_credit -= size;
-    if (void* block = FromStarterPages(shard, size_class, alignment, /*may_grow=*/false)) {
-      return block;
+  auto* mixed = Heap::In<MixedHeap>(shard, kMixedHeap);
+  if (mixed == nullptr) return nullptr;
+  if (SmallHeap* small = UseClassPagesIfBusy(shard)) {
+    Bin& bin = shard.bins[size_class];
+    if (void* block = TakeFromBin(bin, kClassSizes[size_class])) return block;
+    // Memory that the arena holds already comes before a new page.
+    if (mixed->HasHolesToFill() && !small->HasRoomFor(size_class)) {
+      if (void* block = FromMixedPages(*mixed, size_class, alignment, /*may_grow=*/false)) {
+        return block;
+      }
     }
+    const bool may_grow = HasRoomForClassPages(*shard.arena) && !small->IsRare(size_class);
+    if (small->Refill(size_class, may_grow)) return TakeFromBin(bin, kClassSizes[size_class]);
   }
-  if (void* block = FromClassPages(shard, size_class, has_room)) return block;
-  return FromStarterPages(shard, size_class, alignment, /*may_grow=*/true);
+  return FromMixedPages(*mixed, size_class, alignment, /*may_grow=*/true);
 }
 
 // A size whose class places every block at `alignment`, or one above kMaxSmallSize.
@@ -86,23 +139,39 @@ size_t SizeForAlignment(size_t size, size_t alignment) {
   return size > kMaxDirectSize && alignment > 16 ? std::bit_ceil(size) : size;
 }
 
+void* AllocateLarge(Shard& shard, Request& request) {
+  const bool plain = request.alignment <= kGranule && request.room == 0 && !request.wants_zeros &&
+                     !request.sampled;
+  if (plain && shard.heaps[kLargeHeap] == nullptr && shard.heaps[kMixedHeap] != nullptr &&
+      MixedHeap::Of(shard).GrowsForBig(request.size)) {
+    if (void* block = SizedFromMixedPages(shard, kBigBlock, request.size, kGranule)) return block;
+  }
+  auto* heap = Heap::In<LargeHeap>(shard, kLargeHeap);
+  if (heap == nullptr) return nullptr;
+  // What one arena holds in reserve under a limit, another is refused.
+  request.room =
+      std::min({request.room, Headroom(*shard.arena) / 8, LargeHeap::kMaxSize - request.size});
+  void* block = WithRoomIfFree(request, [&] {
+    return heap->Allocate(request.size, request.room, request.alignment, request.zeroed);
+  });
+  if (block != nullptr) LargeHeap::IsSampled(block) = request.sampled;
+  return block;
+}
+
 void* AllocateUnchecked(Shard& shard, Request& request) {
   if (const size_t size = SizeForAlignment(request.size, request.alignment);
       size <= kMaxSmallSize) {
-    return AllocateSmall(shard, ClassOf(size), request.alignment);
+    return request.sampled
+               ? SampledFromMixedPages(shard, ClassOf(size), std::max(request.alignment, kGranule))
+               : AllocateSmall(shard, ClassOf(size), request.alignment);
   }
-  if (request.size + request.alignment <= LargeHeap::kMaxSize) {
-    auto* heap = Heap::In<LargeHeap>(shard, kLargeHeap);
-    if (heap == nullptr) return nullptr;
-    return WithRoomIfFree(request, [&] {
-      const size_t room = std::min(request.room, LargeHeap::kMaxSize - request.size);
-      return heap->Allocate(request.size, room, request.alignment, request.zeroed);
-    });
-  }
+  if (request.size + request.alignment <= LargeHeap::kMaxSize) return AllocateLarge(shard, request);
   auto* heap = Heap::In<ExtentHeap>(shard, kExtentHeap);
   if (heap == nullptr) return nullptr;
   Page* page = heap->Allocate(request.size, request.alignment, PageKind::kExtent, request.zeroed);
-  return page != nullptr ? page->base : nullptr;
+  if (page == nullptr) return nullptr;
+  page->used = request.sampled ? 1 : 0;
+  return page->base;
 }
 
 // Runs `work` on the calling thread's shard, under its lock, until it succeeds or hope is lost.
@@ -110,12 +179,12 @@ template <typename Work>
 auto InMyShard(ArenaState& arena, Work work) {
   ThreadSlot& slot = MySlot();
   const auto result = RetryWithRemedies([&]() -> decltype(work(arena.home)) {
-    std::lock_guard guard(slot.lock);
-    if (!slot.retired.empty()) DisposeOfRetired(slot);
+    const OwnSlotLock lock(slot);
     Shard* shard = MyShard(arena, slot);
     if (shard == nullptr) return nullptr;
     const auto made = work(*shard);
-    if (made == nullptr) CloseWindow(*shard);  // It may be all that keeps an empty page.
+    // The remedies look only at active heaps, and the window may be all that keeps an empty page.
+    if (made == nullptr && shard->heaps[kMixedHeap] != nullptr) MixedHeap::Of(*shard).Activate();
     return made;
   });
   DoHousekeepingSometimes();
@@ -129,6 +198,7 @@ void* AllocateChecked(ArenaState& arena, Request& request) {
     auto* heap = Heap::In<CheckedHeap>(shard, debug ? kDebugHeap : kHardenedHeap);
     if (heap == nullptr) return nullptr;
     if (!debug && !sanitizer::watching) shard.checked_heap = heap;
+    request.room = std::min(request.room, Headroom(arena) / 8);
     return WithRoomIfFree(request, [&] {
       const auto reserved =
           heap->Reserve(request.size, request.room, request.alignment, request.zeroed);
@@ -146,60 +216,85 @@ bool IsPossible(size_t size, size_t alignment) {
   return size <= kMaxRequest && alignment <= kMaxRequest && IsPowerOfTwo(alignment);
 }
 
+// `request.sampled` comes from MaySample.
 [[gnu::noinline]] void* Allocate(ArenaState& named, Request& request) {
+  request.sampled = request.sampled && IsSampleDue(request.size);
   if (!IsPossible(request.size, request.alignment)) return nullptr;
   if (this_slot == kNoSlot) InitializeProcess();
   ArenaState& arena = LiveHeirOf(named);
   if (UsesCheckedHeap(arena)) return AllocateChecked(arena, request);
-  return InMyShard(arena, [&](Shard& shard) { return AllocateUnchecked(shard, request); });
+  void* block = InMyShard(arena, [&](Shard& shard) { return AllocateUnchecked(shard, request); });
+  if (request.sampled && block != nullptr) ReportSampleAllocated(arena, block, request.size);
+  return block;
+}
+
+// Apart, so that its callers need no stack frame.
+[[gnu::noinline]] void* AllocateUnderLock(ArenaState& arena, size_t size, size_t alignment,
+                                          bool sampled) noexcept {
+  Request request{.size = size, .alignment = alignment, .sampled = sampled};
+  return Allocate(arena, request);
+}
+
+void Clear(char* block, size_t size) {
+  char* first = AlignUp(block, os::PageSize());
+  char* last = AlignDown(block + size, os::PageSize());
+  if (size <= kMostToClear || !PurgeForGood(first, static_cast<size_t>(last - first))) {
+    first = last = block;
+  }
+  std::memset(block, 0, static_cast<size_t>(first - block));
+  std::memset(last, 0, static_cast<size_t>(block + size - last));
 }
 
 }  // namespace
 
-[[gnu::noinline]] void* AllocateUnderLock(ArenaState& arena, size_t size) noexcept {
-  Request request{size, 1};
-  return Allocate(arena, request);
-}
-
 void* AllocateSlow(ArenaState& arena, size_t size) noexcept {
-  void* block = TakeReady(CachedShard(arena), size);
-  return block != nullptr ? block : AllocateUnderLock(arena, size);
+  if (MaySample(size)) return AllocateUnderLock(arena, size, 1, true);
+  void* block = TakeReady(arena, size, size);
+  return block != nullptr ? block : AllocateUnderLock(arena, size, 1, false);
 }
 
 void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept {
-  Shard* shard = CachedShard(arena);
-  if (shard != nullptr && IsPowerOfTwo(alignment)) {
-    const size_t padded = SizeForAlignment(size, alignment);
-    const bool aligns =
-        alignment <= 16 || (shard->bins != nullptr && shard->checked_heap == nullptr);
-    // A checked block is 16-aligned at any size, and its canary follows what was asked for.
-    if (void* block = aligns ? TakeReady(shard, shard->checked_heap ? size : padded) : nullptr) {
-      return block;
+  if (MaySample(size)) return AllocateUnderLock(arena, size, alignment, true);
+  void* block = nullptr;
+  if (alignment <= kGranule && IsPowerOfTwo(alignment)) [[likely]] {
+    block = TakeReady(arena, size, SizeForAlignment(size, alignment));
+  } else if (const size_t padded = SizeForAlignment(size, alignment);
+             padded <= kMaxSmallSize && IsPowerOfTwo(alignment)) {
+    // Only class pages place blocks at such an alignment by themselves.
+    Gate& gate = *this_gate;
+    gate.Enter();
+    const Shard* shard = CachedShard(arena, gate.key.get());
+    if (shard != nullptr && shard->bins != nullptr) {
+      block = TakeFromBin(shard->bins[ClassOf(padded)], kClassSizes[ClassOf(padded)]);
     }
+    gate.Leave();
   }
-  Request request{size, alignment};
-  return Allocate(arena, request);
+  return block != nullptr ? block : AllocateUnderLock(arena, size, alignment, false);
 }
 
 void* AllocateWithRoom(ArenaState& arena, size_t size) noexcept {
-  Request request{size, 1, std::min(size / 2, Headroom(arena) / 8)};
+  Request request{.size = size, .alignment = 1, .room = size / 2, .sampled = MaySample(size)};
   return Allocate(arena, request);
 }
 
 void* AllocateZeroed(ArenaState& arena, size_t size) noexcept {
-  Request request{size, 1};
-  void* block = size <= kMaxSmallSize ? AllocateSlow(arena, size) : Allocate(arena, request);
-  return block != nullptr && !request.zeroed ? std::memset(block, 0, size) : block;
+  Request request{.size = size, .alignment = 1, .wants_zeros = true, .sampled = MaySample(size)};
+  void* block = request.sampled ? nullptr : TakeReady(arena, size, size);
+  if (block == nullptr) block = Allocate(arena, request);
+  if (block != nullptr && !request.zeroed) Clear(static_cast<char*>(block), size);
+  return block;
 }
 
 void* AllocateRecord(ArenaState& arena, size_t size) noexcept {
-  if (Shard* shard = CachedShard(arena)) {
-    if (void* record = TakeFromWindow(shard->window, size, RecordCode(size), 0)) return record;
-  }
-  return InMyShard(LiveHeirOf(arena), [&](Shard& shard) -> void* {
-    if (!MakeWindowFit(shard, size, kGranule, /*may_grow=*/true)) return nullptr;
-    return TakeFromWindow(shard.window, size, RecordCode(size), 0);
-  });
+  Gate& gate = *this_gate;
+  gate.Enter();
+  Shard* shard = CachedShard(arena, gate.key.get());
+  const size_t bytes = std::max(RoundUp(size, kGranule), kMinSized);
+  void* record = shard != nullptr ? TakeSizedFromWindow(shard->window, kRecord, bytes) : nullptr;
+  gate.Leave();
+  if (record != nullptr) return record;
+  return InMyShard(LiveHeirOf(arena),
+                   [&](Shard& mine) { return SizedFromMixedPages(mine, kRecord, size, kGranule); });
 }
 
 Page* AllocateMemSpacePage(ArenaState& arena, size_t size, size_t alignment) noexcept {

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 
+#include "runtime/memory/internal/pages/page_map.h"
 #include "runtime/memory/internal/slots/fast_path.h"
 #include "runtime/memory/internal/state/arena_state.h"
 #include "runtime/memory/internal/state/page.h"
@@ -16,12 +17,15 @@ extern ArenaState root_arena;
 
 // Runs when a bin's budget is spent: bounds what it holds, and does the housekeeping that is due.
 void SettleBin(Bin& bin) noexcept;
-void FreeSlow(void* block, Tag tag) noexcept;
+// Is called inside the thread's gate, and leaves it.
+void FreeSlow(void* block, Tag tag, Gate& gate) noexcept;
 
 [[gnu::always_inline]] inline void FreeFast(void* pointer) {
+  Gate& gate = *this_gate;
+  gate.Enter();
   const Tag tag = TagOf(pointer);
-  if (tag.marker() != this_slot) [[unlikely]] {
-    return FreeSlow(pointer, tag);
+  if (tag.marker() != gate.key.get()) [[unlikely]] {
+    return FreeSlow(pointer, tag, gate);
   }
   Bin& bin = *tag.pointer<Bin>();
   auto* block = static_cast<FreeBlock*>(pointer);
@@ -29,6 +33,7 @@ void FreeSlow(void* block, Tag tag) noexcept;
   bin.free = block;
   const int32_t budget = bin.budget.get() - 1;
   bin.budget.set(budget);
+  gate.Leave();
   if (budget < 0) [[unlikely]] {
     SettleBin(bin);
   }
@@ -43,7 +48,7 @@ void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept
 void* AllocateWithRoom(ArenaState& arena, size_t size) noexcept;
 // Leaves memory untouched if it comes fresh from the OS.
 void* AllocateZeroed(ArenaState& arena, size_t size) noexcept;
-// Up to kMaxRecord bytes of the runtime's own, 16-aligned, which do not count as in use.
+// Up to kMaxDirectSize bytes of the runtime's own, 16-aligned, which do not count as in use.
 void* AllocateRecord(ArenaState& arena, size_t size) noexcept;
 Page* AllocateMemSpacePage(ArenaState& arena, size_t size, size_t alignment) noexcept;
 void FreeMemSpacePage(Page& page) noexcept;

@@ -34,40 +34,57 @@ namespace {
 // name that is too long for the page is in its own extent already.
 [[gnu::always_inline]] inline ArenaState* Plant(ThreadSlot& slot, Shard& parent_shard, Page& page,
                                                 size_t page_bytes, std::string_view name,
-                                                size_t page_size, size_t limit, CheckLevel checks) {
+                                                const ArenaSettings& settings, size_t charge,
+                                                bool short_lived) {
   ArenaState& parent = *parent_shard.arena;
-  char* control = reinterpret_cast<char*>(&page) + StarterDataOffset(page_bytes);
+  char* control = MixedHeap::ShardPlace(page, page_bytes);
   char* text = control + sizeof(ArenaState);
   auto* arena = new (control)
       ArenaState(slot.id, HasInlineName(name) ? std::string_view(text, name.size()) : name);
   arena->parent = &parent;
   arena->parent_shard = &parent_shard;
-  arena->limiter = limit != 0 ? arena : parent.limiter;
-  arena->page_size =
-      page_size != 0 ? RoundUp(std::min(page_size, kMaxRequest), 8) : parent.page_size;
-  arena->limit = limit;
-  arena->checks = checks != CheckLevel::kInherit ? checks : parent.checks;
-  const size_t charge = FirstPageCharge(page_bytes, limit);
-  OpenHome(*arena, page, page_bytes);
-  if (limit != 0) arena->charged.store(charge, std::memory_order_relaxed);
+  arena->page_size = settings.page_size != 0 ? RoundUp(std::min(settings.page_size, kMaxRequest), 8)
+                                             : parent.page_size;
+  arena->checks = settings.checks != CheckLevel::kInherit ? settings.checks : parent.checks;
+  slot.forecast.Created(*arena, short_lived);
+  OpenHome(*arena, page, page_bytes, charge);
+  arena->held.store(charge, std::memory_order_relaxed);
   arena->peak.store(charge, std::memory_order_relaxed);
   parent_shard.children.Push(*arena);
-  slot.forecast.Created();
   if (HasInlineName(name)) CopyName(text, name);
+  CountTaken(slot, charge);
   return arena;
 }
 
 // The caller holds the slot's lock. Null on failure.
-Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t bytes, size_t limit) {
-  const size_t charge = FirstPageCharge(bytes, limit);
-  if (!ChargeLimits(parent.limiter, charge)) return nullptr;
+ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::string_view name,
+                               const ArenaSettings& settings) {
+  const ArenaState& parent = *parent_shard.arena;
+  const bool roomy = settings.limit == 0 || settings.limit >= kRoomForLongSteps;
+  const bool short_lived =
+      roomy && MayGrowInLongSteps(parent) && slot.forecast.expects_short_life();
+  const size_t bytes = short_lived ? slot.forecast.first_page_bytes() : kMinChunk;
+  const size_t charge = FirstPageCharge(bytes, settings.limit);
+  if (!ChargeTrackers(parent.tracker, charge)) return nullptr;
   Page* page = slot.chunks.Take(bytes);
-  if (page == nullptr) RefundLimits(parent.limiter, charge);
-  return page;
+  if (page == nullptr) {
+    RefundTrackers(parent.tracker, charge);
+    return nullptr;
+  }
+  ArenaState* arena = Plant(slot, parent_shard, *page, bytes, name, settings, charge, short_lived);
+  arena->tracker = parent.tracker;
+  if (settings.limit != 0 || settings.track_subtree) {
+    arena->tracker = arena;
+    arena->limit.set(settings.limit);
+    arena->track_subtree = settings.track_subtree;
+    arena->subtree_held.store(charge, std::memory_order_relaxed);
+  }
+  RaiseTrackersPeaks(arena->tracker);
+  return arena;
 }
 
 [[gnu::noinline]] ArenaState* CreateInGeneral(std::string_view name, ArenaState& named_parent,
-                                              size_t page_size, size_t limit, CheckLevel checks) {
+                                              const ArenaSettings& settings) {
   ThreadSlot& slot = MySlot();
   ArenaState& parent = LiveHeirOf(named_parent);
   if (name.empty()) name = "<anonymous>";
@@ -79,11 +96,7 @@ Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t bytes, size_t l
   ArenaState* arena = RetryWithRemedies([&]() -> ArenaState* {
     std::lock_guard guard(slot.lock);
     Shard* parent_shard = MyShard(parent, slot);
-    const bool limited = limit != 0 || parent.limiter != nullptr;
-    const size_t bytes = limited ? kMinChunk : slot.forecast.page_bytes();
-    Page* page = parent_shard != nullptr ? TakeFirstPage(parent, slot, bytes, limit) : nullptr;
-    if (page == nullptr) return nullptr;
-    return Plant(slot, *parent_shard, *page, bytes, name, page_size, limit, checks);
+    return parent_shard ? PlantUnderTrackers(slot, *parent_shard, name, settings) : nullptr;
   });
   if (arena == nullptr) ReleaseName(name);
   DoHousekeepingSometimes();
@@ -92,25 +105,26 @@ Page* TakeFirstPage(ArenaState& parent, ThreadSlot& slot, size_t bytes, size_t l
 
 }  // namespace
 
-ArenaState* CreateArena(std::string_view name, ArenaState& parent, size_t page_size, size_t limit,
-                        CheckLevel checks) noexcept {
-  // The usual case makes no calls: no limits, a parent that this thread knows, a recycled page.
-  Shard* parent_shard = CachedShard(parent);
-  if (parent_shard == nullptr || parent.life != Life::kAlive || parent.limiter != nullptr ||
-      limit != 0 || name.empty() || !HasInlineName(name)) [[unlikely]] {
-    return CreateInGeneral(name, parent, page_size, limit, checks);
+ArenaState* CreateArena(std::string_view name, ArenaState& parent,
+                        const ArenaSettings& settings) noexcept {
+  // The usual case makes no calls: no trackers, a parent that this thread knows, a recycled page.
+  Shard* parent_shard = CachedShard(parent, this_slot);
+  if (parent_shard == nullptr || parent.life != Life::kAlive || settings.limit != 0 ||
+      settings.track_subtree || name.empty() || !HasInlineName(name)) [[unlikely]] {
+    return CreateInGeneral(name, parent, settings);
   }
   ThreadSlot& slot = slots[parent_shard->slot];
   if (!slot.lock.try_lock()) [[unlikely]] {
-    return CreateInGeneral(name, parent, page_size, 0, checks);
+    return CreateInGeneral(name, parent, settings);
   }
-  const size_t page_bytes = slot.forecast.page_bytes();
-  Page* page = slot.chunks.TakeCached(page_bytes);
+  const size_t bytes = slot.forecast.first_page_bytes();
+  Page* page = parent.tracker == nullptr ? slot.chunks.TakeCached(bytes) : nullptr;
   if (page == nullptr) [[unlikely]] {
     slot.lock.unlock();
-    return CreateInGeneral(name, parent, page_size, 0, checks);
+    return CreateInGeneral(name, parent, settings);
   }
-  ArenaState* arena = Plant(slot, *parent_shard, *page, page_bytes, name, page_size, 0, checks);
+  ArenaState* arena = Plant(slot, *parent_shard, *page, bytes, name, settings, bytes,
+                            slot.forecast.expects_short_life());
   slot.lock.unlock();
   return arena;
 }

@@ -1,7 +1,7 @@
 // Ends arenas: destroy, reset and merge.
 
+#include <algorithm>
 #include <mutex>
-#include <new>
 #include <utility>
 
 #include "runtime/memory/internal/arena/bump_space.h"
@@ -12,7 +12,7 @@
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/heaps/heap.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
-#include "runtime/memory/internal/heaps/starter_pages.h"
+#include "runtime/memory/internal/heaps/mixed_heap.h"
 #include "runtime/memory/internal/slots/accounting.h"
 #include "runtime/memory/internal/state/message.h"
 
@@ -20,6 +20,7 @@ namespace coppice::internal {
 
 constinit std::atomic<EndHook> phase_hook{nullptr};
 constinit std::atomic<EndHook> leak_hook{nullptr};
+constinit std::atomic<EndHook> sample_hook{nullptr};
 
 namespace {
 
@@ -37,6 +38,9 @@ bool HasCleanups(const ArenaState& arena) {
 }
 
 [[gnu::cold]] void CheckMayEnd(const ArenaState& arena) {
+  if (arena.life == Life::kFinalized) {
+    Misuse("a destructor or a callback ended an arena that is already ending", &arena);
+  }
   if (arena.life != Life::kEnding) Misuse("an arena was destroyed or merged twice");
   // In the child of a fork, the work of a thread that is gone is taken up where it stopped.
   if (arena.ended_by < kMaxSlots && slots[arena.ended_by].lost) return;
@@ -82,6 +86,11 @@ void CallEndHooks(ArenaState& arena, ArenaState* heir) {
   if (const EndHook hook = phase_hook.load(std::memory_order_relaxed)) [[unlikely]] {
     hook(arena, heir);
   }
+  if (arena.has_samples.get()) [[unlikely]] {
+    arena.has_samples.set(false);
+    if (heir != nullptr) heir->has_samples.set(true);
+    if (const EndHook hook = sample_hook.load(std::memory_order_relaxed)) hook(arena, heir);
+  }
 }
 
 void Disown(ArenaState& arena, ArenaState* heir) {
@@ -90,38 +99,46 @@ void Disown(ArenaState& arena, ArenaState* heir) {
   if (arena.current_on.load(std::memory_order_relaxed) != 0) ForgetCurrent(arena);
 }
 
-// The caller holds the slot's lock, and has drained it. `keep` is a starter page to leave alone.
-void ReleaseShard(ThreadSlot& slot, Shard& shard, const Page* keep) {
-  if (shard.has_heaps) ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
-  if (ArenaState* limiter = shard.arena->limiter) RefundLimits(limiter, shard.starter_held);
-  ReleaseStarterPages(shard, slot.chunks, keep);
-}
-
-// Releases the shards other than the home. Each step leaves the arena whole, for a report or a
-// fork.
-void ReleaseVisitors(ArenaState& arena) {
-  ForwardAdoptedPages(arena);
-  while (Shard* shard = arena.home.next.load(std::memory_order_acquire)) {
-    ThreadSlot& slot = slots[shard->slot];
-    std::lock_guard guard(slot.lock);
-    Drain(slot);
-    ReleaseShardTables(arena, slot);
-    arena.home.next.store(shard->next.load(std::memory_order_acquire), std::memory_order_relaxed);
-    ReleaseShard(slot, *shard, nullptr);
-  }
-}
-
 bool HasVisitors(const ArenaState& arena) {
   return arena.home.next.load(std::memory_order_relaxed) != nullptr;
 }
 
+// Takes each shard but the home off its arena's list, and calls `take` on it under its slot's lock.
+// Each step leaves the arena whole, for a report or a fork.
+template <typename Take>
+void TakeVisitors(ArenaState& arena, Take take) {
+  while (Shard* shard = arena.home.next.load(std::memory_order_acquire)) {
+    ThreadSlot& slot = slots[shard->slot];
+    std::lock_guard guard(slot.lock);
+    ReleaseShardTables(arena, slot);
+    arena.home.next.store(shard->next.load(std::memory_order_acquire), std::memory_order_relaxed);
+    take(slot, *shard);
+  }
+}
+
+// Destroying.
+
+// The caller holds the slot's lock. The shard itself is gone afterwards.
+void ReleaseShard(ThreadSlot& slot, Shard& shard) {
+  Drain(slot);
+  if (!shard.has_other_heaps) return MixedHeap::Of(shard).Dispose();
+  ForEachHeap(shard, [](Heap& heap) { heap.Dispose(); });
+}
+
+void ReleaseVisitors(ArenaState& arena) {
+  ForwardAdoptedPages(arena);
+  TakeVisitors(arena, ReleaseShard);
+}
+
 // The caller holds the lock of the home's slot.
 [[gnu::always_inline]] inline void UnlinkAndMarkDead(ArenaState& arena, ThreadSlot& slot) {
-  slot.forecast.Destroyed(arena.home.window.handed_out.get());
+  slot.forecast.Destroyed(arena);
   arena.parent_shard->children.Remove(arena);
   arena.life = Life::kDead;
-  arena.home.window.end = nullptr;  // A later Allocate is likely to reach the check of `life`.
+  // So that a later Allocate is likely to reach the check of `life`.
+  arena.home.window.end = nullptr;
   arena.home.bins = nullptr;
+  arena.home.lists = nullptr;
 }
 
 void DestroyLeaf(ArenaState& arena) {
@@ -133,176 +150,221 @@ void DestroyLeaf(ArenaState& arena) {
     std::lock_guard guard(slot.lock);
     Drain(slot);
     UnlinkAndMarkDead(arena, slot);
-    ReleaseShard(slot, arena.home, nullptr);
+    ReleaseShard(slot, arena.home);
   }
   ReleaseName(name);
 }
 
+// Sets aside an arena whose cleanups have run, with its memory intact.
+void Finalize(ArenaState& arena) {
+  std::lock_guard guard(slots[arena.home.slot].lock);
+  arena.parent_shard->children.Remove(arena);
+  arena.parent_shard->finalized_children.Push(arena);
+  arena.life = Life::kFinalized;
+}
+
+// Puts finalized arenas back among their parents' children, and returns whether any arena of the
+// subtree has a cleanup left to run.
+bool RestoreAndFindCleanups(ArenaState& top) {
+  bool found = false;
+  WalkTree(top, [&](ArenaState& arena, size_t /*depth*/) {
+    found = found || HasCleanups(arena);
+    ForEachShard(arena, [](Shard& shard) {
+      if (shard.finalized_children.empty()) return;
+      std::lock_guard guard(slots[shard.slot].lock);
+      while (ArenaState* child = shard.finalized_children.Pop()) {
+        child->life = Life::kAlive;
+        shard.children.Push(*child);
+      }
+    });
+  });
+  return found;
+}
+
+// Runs every cleanup of the subtree, and only then releases the descendants: a parent's destructor
+// may use its children's blocks, and may even give them new cleanups.
 void DestroyDependants(ArenaState& arena) {
-  EndDescendants(arena, /*run_cleanups=*/true, DestroyLeaf);
+  while (RestoreAndFindCleanups(arena)) EndDescendants(arena, /*run_cleanups=*/true, Finalize);
+  EndDescendants(arena, /*run_cleanups=*/false, DestroyLeaf);
+}
+
+// Most short-lived arenas are bare: nothing depends on them, and nobody need hear of their end.
+[[gnu::always_inline]] inline bool IsBare(const ArenaState& arena) {
+  const auto any = [](auto... facts) { return (static_cast<uintptr_t>(facts) | ...) != 0; };
+  return !any(Address(arena.home.children.first()), Address(arena.home.finalized_children.first()),
+              Address(arena.home.next.load(std::memory_order_relaxed)),
+              Address(arena.cleanups.load(std::memory_order_relaxed)),
+              Address(arena.mem_spaces.first()), arena.report_leaks.get(), arena.has_samples.get(),
+              phase_hook.load(std::memory_order_relaxed) != nullptr);
+}
+
+// The caller holds the lock of the home's slot.
+[[gnu::always_inline]] inline bool HasOnlyFirstPage(ArenaState& arena) {
+  return !arena.home.has_other_heaps && MixedHeap::Of(arena.home).has_one_page() &&
+         FirstPage(arena).remote.load(std::memory_order_relaxed) == 0;
 }
 
 [[gnu::noinline]] void DestroyInGeneral(ArenaState& arena) {
-  DestroyDependants(arena);
+  if (!IsBare(arena)) DestroyDependants(arena);
   DestroyLeaf(arena);
   DoHousekeepingSometimes();
 }
 
-// Most short-lived arenas meet both of these, and end by giving back one page.
-bool IsBare(const ArenaState& arena) {
-  return arena.home.children.empty() && !HasVisitors(arena) && !HasCleanups(arena) &&
-         arena.limiter == nullptr && arena.mem_spaces.empty() && !arena.report_leaks.get() &&
-         arena.current_on.load(std::memory_order_relaxed) == 0 && HasInlineName(arena.name) &&
-         phase_hook.load(std::memory_order_relaxed) == nullptr;
-}
-// The caller holds the lock of the home's slot.
-bool HasOnlyFirstPage(ArenaState& arena) {
-  return !arena.home.has_heaps && arena.home.starter_pages == 1 &&
-         FirstPage(arena).remote.load(std::memory_order_relaxed) == 0;
+[[gnu::noinline]] void PrepareReset(ArenaState& arena) {
+  BeginEnding(arena);
+  DestroyDependants(arena);
+  CallEndHooks(arena, nullptr);
+  if (!arena.mem_spaces.empty()) BumpSpace::Rehome(arena, &arena);
+  if (HasVisitors(arena)) ReleaseVisitors(arena);
+  arena.life = Life::kAlive;
 }
 
-// Lets the larger of two heaps keep its pages. The heir's thread finds it on its next slow path.
-void GiveHeirTheLargerHeap(Shard& from, Shard& to, HeapKind kind) {
-  Heap*& merged = from.heaps[kind];
-  Heap*& kept = to.heaps[kind];
-  if (merged == nullptr || kept == nullptr || merged->held() <= kept->held()) return;
-  std::swap(merged, kept);
-  merged->MoveTo(from);
-  kept->MoveTo(to);
-  if (kind == kSmallHeap) to.bins = InitialBins(*to.arena);
-  if (to.checked_heap == merged) to.checked_heap = nullptr;
-}
-
-// Moves everything in `from` to `to`, in the same slot, whose thread may be freeing meanwhile.
-void AbsorbShard(Shard& from, Shard& to) {
-  MoveStarterPages(from, to);
-  to.has_heaps |= from.has_heaps;
-  if (from.has_heaps && MayTouchCaches(slots[to.slot])) {
-    for (uint8_t kind = 0; kind < kHeapKinds; ++kind) {
-      GiveHeirTheLargerHeap(from, to, static_cast<HeapKind>(kind));
-    }
+// Leaves a home shard as new, in its first page. The caller holds its slot's lock.
+[[gnu::noinline]] void RebuildHome(ArenaState& arena, ThreadSlot& slot) {
+  Shard& home = arena.home;
+  Drain(slot);
+  if (home.has_other_heaps) {
+    ForEachHeap(home, [](Heap& heap) {
+      if (heap.kind() != kMixedHeap) heap.Dispose();
+    });
+    std::fill_n(home.heaps.begin(), kMixedHeap, nullptr);
+    home.has_other_heaps = false;
+    home.checked_heap = nullptr;
   }
+  Page& page = FirstPage(arena);
+  MixedHeap::Of(home).ReleaseAllBut(page);
+  home.lists = nullptr;
+  home.window.handed_out.set(0);
+  home.freed = 0;
+  OpenHome(arena, page, ChunkBytes(page), page.size);
+}
+
+// Merging.
+
+// Moves the heaps of `from` to `to`, in the same slot. Of two heaps of a kind, the larger keeps its
+// pages and absorbs the other, so that blocks handed up a long chain do not cost anew at each step.
+void AbsorbShard(Shard& from, Shard& to) {
+  MixedHeap::Of(from).LeaveShard();
   ForEachHeap(from, [&](Heap& heap) {
-    Heap*& counterpart = to.heaps[heap.kind()];
-    if (&heap == from.heaps[heap.kind()] && counterpart == nullptr) {
-      counterpart = &heap;
-      return heap.MoveTo(to);
-    }
-    if (&heap == from.heaps[heap.kind()]) counterpart->Absorb(heap);
-    heap.RetireTo(to);
+    const HeapKind kind = heap.kind();
+    Heap* kept = to.heaps[kind];
+    if (kept != nullptr && kept->held() >= heap.held()) return kept->Absorb(heap);
+    if (kept != nullptr && kind == kMixedHeap) MixedHeap::Of(to).LeaveShard();
+    heap.Install(to, kind);
+    if (kind == kMixedHeap) MixedHeap::Of(to).JoinShard();
+    if (kind == kSmallHeap) to.bins = InitialBins(*to.arena);  // Its next slow path finds them.
+    if (kind == kHardenedHeap) to.checked_heap = nullptr;
+    if (kept == nullptr) return;
+    kept->Install(from, kind);
+    heap.Absorb(*kept);
   });
   to.freed += from.freed;
 }
 
-// Needs the slot's lock. Returns whether the caller is to free the shard's own memory. Otherwise
-// that is now the heir's, and another merge may free it as soon as the lock is released.
-bool MergeShard(Shard& shard, ArenaState& heir) {
-  ThreadSlot& slot = slots[shard.slot];
-  CloseWindow(shard);
-  size_t held = shard.starter_held;
+// Needs the slot's lock. Returns whether the shard's own record is no longer needed.
+bool MergeShard(ThreadSlot& slot, Shard& shard, ArenaState& heir) {
+  Shard* counterpart = FindShard(heir, shard.slot);
+  Pause(slot);  // Its thread may be freeing into the shard, or doing anything in the counterpart.
+  size_t held = 0;
   ForEachHeap(shard, [&](const Heap& heap) { held += heap.held(); });
+  AddTo(shard.arena->held, 0 - held);
   AddHeld(heir, held);
-  // The thread's own pointers: it allocates here next only after the merge.
+  shard.arena = &heir;
   shard.bins = InitialBins(heir);
   shard.checked_heap = nullptr;
-  Shard* counterpart = FindShard(heir, shard.slot);
-  CreditHoles(counterpart != nullptr ? *counterpart : shard, shard);
   if (!slot.owned.get()) orphan_epoch.fetch_add(1, std::memory_order_relaxed);
   if (counterpart == nullptr) {
     AddShard(heir, shard);
     return false;
   }
   AbsorbShard(shard, *counterpart);
-  if (MayTouchCaches(slot)) DisposeOfRetired(slot);
-  return !shard.keep_address.get() && !shard.is_stand_in;
+  shard.lists = nullptr;
+  shard.heaps = {};
+  return !shard.keep_address.get();
+}
+
+// The caller holds the lock of the record's slot.
+void FreeRecord(void* record) {
+  Page& page = *PageOf(record);
+  static_cast<MixedHeap*>(page.heap)->Free(page, record);
 }
 
 void MergeLeaf(ArenaState& arena, ArenaState& heir) {
   Disown(arena, &heir);
   if (arena.home.keep_address.get()) heir.home.keep_address.set(true);  // It forwards there.
   if (arena.has_adopted.get()) heir.has_adopted.set(true);
+  TakeVisitors(arena, [&](ThreadSlot& slot, Shard& shard) {
+    if (MergeShard(slot, shard, heir)) FreeRecord(&shard);
+  });
+  // The home goes last, since the arena's own record is in its pages.
+  const std::string_view name = arena.name;
   {
     ThreadSlot& slot = slots[arena.home.slot];
     std::lock_guard guard(slot.lock);
     MoveCleanups(arena, heir);  // Under the lock, or the child of a fork might run them twice.
     arena.parent_shard->children.Remove(arena);
-    ReleaseShardTables(arena, slot);
+    const bool unused = MergeShard(slot, arena.home, heir);
+    arena.name = {};
+    arena.parent = &heir;
+    arena.life = Life::kMerged;
+    if (unused) FreeRecord(&arena);
   }
-  // The home goes last: the other shards refer to the arena until they have moved.
-  for (Shard* next = arena.home.next.load(std::memory_order_acquire); next != nullptr;) {
-    Shard& shard = *std::exchange(next, next->next.load(std::memory_order_acquire));
-    std::unique_lock lock(slots[shard.slot].lock);
-    const bool unused = MergeShard(shard, heir);
-    lock.unlock();
-    if (unused) FreeFast(&shard);
-  }
-  const std::string_view name = arena.name;
-  std::unique_lock lock(slots[arena.home.slot].lock);
-  const bool unused = MergeShard(arena.home, heir);
-  arena.name = {};
-  arena.parent = &heir;
-  arena.life = Life::kMerged;
-  lock.unlock();
-  if (unused) FreeFast(&arena);
   ReleaseName(name);
 }
 
-[[gnu::always_inline]] inline void BeginEndingTop(ArenaState& arena) {
+[[gnu::always_inline]] inline void RefuseRoot(const ArenaState& arena) {
   if (&arena == &root_arena) [[unlikely]] {
     Misuse("the root, the process arena, cannot be destroyed, reset or merged");
   }
-  BeginEnding(arena);
 }
 
 }  // namespace
 
 void DestroyArena(ArenaState& arena) noexcept {
-  BeginEndingTop(arena);
+  RefuseRoot(arena);
+  BeginEnding(arena);
   ClearHandle(arena);
-  if (!IsBare(arena)) [[unlikely]] {
+  if (!IsBare(arena) || arena.current_on.load(std::memory_order_relaxed) != 0 ||
+      !HasInlineName(arena.name)) [[unlikely]] {
     return DestroyInGeneral(arena);
   }
   ThreadSlot& slot = slots[arena.home.slot];
   if (!slot.lock.try_lock()) [[unlikely]] {
     return DestroyInGeneral(arena);
   }
-  if (!HasOnlyFirstPage(arena)) [[unlikely]] {
+  if (!HasOnlyFirstPage(arena) || arena.tracker != nullptr) [[unlikely]] {
     slot.lock.unlock();
     return DestroyInGeneral(arena);
   }
+  Page& page = FirstPage(arena);
+  MixedHeap::Of(arena.home).Deactivate();
   UnlinkAndMarkDead(arena, slot);
-  slot.chunks.Give(FirstPage(arena), arena.home.starter_held);
+  CountGiven(slot, page.size);
+  slot.chunks.Give(page, ChunkBytes(page));
   slot.lock.unlock();
   DoHousekeepingSometimes();
 }
 
 void ResetArena(ArenaState& arena) noexcept {
-  BeginEndingTop(arena);
-  DestroyDependants(arena);
-  CallEndHooks(arena, nullptr);
-  if (!arena.mem_spaces.empty()) BumpSpace::Rehome(arena, &arena);
-  if (HasVisitors(arena)) ReleaseVisitors(arena);
+  RefuseRoot(arena);
+  if (arena.life != Life::kAlive || !IsBare(arena)) [[unlikely]] {
+    PrepareReset(arena);
+  }
   {
-    const SlotId slot = arena.home.slot;
-    const bool keep_address = arena.home.keep_address.get();
-    const size_t page_bytes = ChunkBytes(FirstPage(arena));
-    const size_t charge = FirstPageCharge(page_bytes, arena.limit);
-    std::lock_guard guard(slots[slot].lock);
-    Drain(slots[slot]);
-    arena.home.starter_held -= charge;
-    ReleaseShard(slots[slot], arena.home, &FirstPage(arena));
-    new (&arena.home) Shard;
-    arena.home.keep_address.set(keep_address);
-    arena.home.slot = slot;
-    arena.home.arena = &arena;
-    OpenHome(arena, FirstPage(arena), page_bytes);
-    arena.life = Life::kAlive;
+    ThreadSlot& slot = slots[arena.home.slot];
+    std::lock_guard guard(slot.lock);
+    arena.short_lived = MayGrowInLongSteps(arena);  // Its blocks are, at least.
+    char* start = reinterpret_cast<char*>(&arena) + RoundUp(HomeRecordBytes(arena), kGranule);
+    if (!HasOnlyFirstPage(arena) || !MixedHeap::Of(arena.home).Rewind(start)) {
+      RebuildHome(arena, slot);
+    }
   }
   DoHousekeepingSometimes();
 }
 
 void MergeArena(ArenaState& arena) noexcept {
-  BeginEndingTop(arena);
+  RefuseRoot(arena);
+  BeginEnding(arena);
   ClearHandle(arena);
   ArenaState& heir = *arena.parent;
   EndDescendants(arena, /*run_cleanups=*/false, [&](ArenaState& leaf) { MergeLeaf(leaf, heir); });

@@ -1,4 +1,4 @@
-// An arena's first starter page, which begins with its ArenaState and its name.
+// An arena's first mixed page, which begins with its heap, its ArenaState and its name.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_FIRST_PAGE_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_FIRST_PAGE_H_
@@ -7,7 +7,7 @@
 #include <string_view>
 
 #include "runtime/memory/internal/arena/shard_directory.h"
-#include "runtime/memory/internal/heaps/starter_pages.h"
+#include "runtime/memory/internal/heaps/mixed_heap.h"
 #include "runtime/memory/internal/pages/extent.h"
 #include "runtime/memory/internal/state/arena_state.h"
 
@@ -15,13 +15,22 @@ namespace coppice::internal {
 
 // A longer name has an extent of its own.
 inline constexpr size_t kMaxInlineName = 1024;
-static_assert(StarterDataOffset(kMinChunk) + sizeof(ArenaState) + kMaxInlineName < kMinChunk);
-static_assert(StarterDataOffset(kUnit) < kMinChunk, "FirstPage rounds down");
-static_assert(sizeof(ArenaState) + kMaxInlineName <= kMaxRecord);
+static_assert(MixedDataOffset(kMinChunk) + kMixedHeapRecord + sizeof(ArenaState) + kMaxInlineName <
+              kMinChunk);
+static_assert(MixedDataOffset(kUnit) + kMixedHeapRecord < kMinChunk, "FirstPage rounds down");
 
 inline bool HasInlineName(std::string_view name) { return name.size() <= kMaxInlineName; }
+inline size_t HomeRecordBytes(const ArenaState& arena) {
+  return sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
+}
 inline Page& FirstPage(ArenaState& arena) {
   return *reinterpret_cast<Page*>(AlignDown(&arena, kMinChunk));
+}
+
+// Near a limit, what large pages leave unused would be missed.
+inline constexpr size_t kRoomForLongSteps = 16 * kMiB;
+inline bool MayGrowInLongSteps(const ArenaState& arena) {
+  return arena.tracker == nullptr || Headroom(arena) >= kRoomForLongSteps;
 }
 
 // A limit below the size of a page makes the page that much smaller.
@@ -29,13 +38,11 @@ inline size_t FirstPageCharge(size_t page_bytes, size_t limit) {
   return limit - 1 < page_bytes ? limit : page_bytes;
 }
 
-// Opens the page for a home shard that is as new.
-[[gnu::always_inline]] inline void OpenHome(ArenaState& arena, Page& page, size_t page_bytes) {
-  const size_t control = sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
-  const size_t charge = FirstPageCharge(page_bytes, arena.limit);
+// Opens the page, which counts as `charged` bytes, for a home shard that is as new.
+[[gnu::always_inline]] inline void OpenHome(ArenaState& arena, Page& page, size_t page_bytes,
+                                            size_t charged) {
   arena.home.bins = InitialBins(arena);
-  OpenStarterPage(arena.home, page, page_bytes, RoundUp(control, kGranule), charge);
-  arena.held.store(charge, std::memory_order_relaxed);
+  MixedHeap::Plant(arena.home, page, page_bytes, HomeRecordBytes(arena), charged);
 }
 
 inline void ReleaseName(std::string_view name) {

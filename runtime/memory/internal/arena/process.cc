@@ -15,6 +15,7 @@
 #include "runtime/memory/internal/checks/checked_page.h"
 #include "runtime/memory/internal/checks/stack_depot.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
+#include "runtime/memory/internal/heaps/tuning.h"
 #include "runtime/memory/internal/pages/metadata_pool.h"
 #include "runtime/memory/internal/pages/span_pool.h"
 #include "runtime/memory/internal/state/message.h"
@@ -49,6 +50,7 @@ std::array<SpinLock*, 5> PoolLocks() {
 
 void BeforeFork() {
   LockWorld();
+  PauseAll();
   for (SpinLock* lock : PoolLocks()) lock->lock();
 }
 
@@ -57,8 +59,8 @@ void AfterFork() {
   UnlockWorld();
 }
 
-// The other threads are gone, perhaps from the middle of a fast path. Their slots stay owned, so
-// that nothing touches their caches; their pages are still collected and released.
+// The other threads are gone. Their slots stay owned and paused, since a thread may have been
+// ending an arena; their caches and pages are still collected and released.
 void AfterForkInChild() {
   for (ThreadSlot& slot : UsedSlots()) {
     if (slot.id == this_slot) {
@@ -78,6 +80,7 @@ void Vacate(ThreadSlot& slot) {
   slot.thread_id = 0;
   slot.current.set(nullptr);
   slot.owned.set(false);
+  CloseGate(slot);
   TidySlot(slot, Effort::kCaches);
   orphan_epoch.fetch_add(1, std::memory_order_relaxed);
   slot.next_vacant = std::exchange(vacant, &slot);
@@ -85,6 +88,7 @@ void Vacate(ThreadSlot& slot) {
 
 void LeaveSlot(void* slot) {
   this_slot = kNoSlot;
+  this_gate = &closed_gate;
   this_thread.exited = true;
   std::lock_guard guard(registry_lock);
   Vacate(*static_cast<ThreadSlot*>(slot));
@@ -137,6 +141,8 @@ void InitializeProcess() {
     root_arena.checks = ChecksFromEnvironment();
     root_arena.home.bins = InitialBins(root_arena);
     ChooseCheckSecrets();
+    TuneFromEnvironment();
+    os::PrepareProcessFence();
     has_exit_key = pthread_key_create(&exit_key, LeaveSlot) == 0;
     slots[kSharedSlot].id = kSharedSlot;
     // The root's home shard names the first thread's slot, so that slot exists from the start.
@@ -173,8 +179,10 @@ ThreadSlot& ClaimSlot() {
   {
     std::lock_guard guard(slot->lock);
     slot->owned.set(true);
+    OpenGate(*slot);
   }
   this_slot = slot->id;
+  this_gate = &slot->gate;
   if (watch_exit) pthread_setspecific(exit_key, slot);
   return *slot;
 }

@@ -7,8 +7,8 @@
 
 #include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/heaps/heap.h"
-#include "runtime/memory/internal/heaps/starter_pages.h"
-#include "runtime/memory/internal/pages/span_pool.h"
+#include "runtime/memory/internal/heaps/mixed_heap.h"
+#include "runtime/memory/internal/heaps/small_heap.h"
 #include "runtime/memory/internal/slots/accounting.h"
 
 namespace coppice::internal {
@@ -21,10 +21,7 @@ size_t TableBytes(size_t capacity) {
 }
 
 void ReleaseTable(ShardTable& table, ThreadSlot& slot) {
-  const size_t bytes = TableBytes(table.capacity);
-  Page* memory = reinterpret_cast<Page*>(&table) - 1;
-  if (bytes <= kUnit) return slot.chunks.Give(*memory, bytes);
-  GiveSpan(reinterpret_cast<char*>(memory), bytes);
+  slot.chunks.Give(*(reinterpret_cast<Page*>(&table) - 1), TableBytes(table.capacity));
 }
 
 // Failure only leaves the thread on the slow path.
@@ -33,8 +30,7 @@ void CacheShard(ArenaState& arena, ThreadSlot& slot, Shard& shard) {
   if (table == nullptr || slot.id >= table->capacity) {
     const size_t capacity = std::bit_ceil(std::max<size_t>(slot.id + 1, 32));
     const size_t bytes = TableBytes(capacity);
-    Page* memory =
-        bytes <= kUnit ? slot.chunks.Take(bytes) : reinterpret_cast<Page*>(TakeSpan(bytes).base);
+    Page* memory = slot.chunks.Take(bytes);
     if (memory == nullptr) return;
     auto* larger = new (memory + 1) ShardTable{capacity, table};
     std::fill_n(larger->entries(), capacity, nullptr);
@@ -49,31 +45,40 @@ void CacheShard(ArenaState& arena, ThreadSlot& slot, Shard& shard) {
 
 Shard* MakeShard(ArenaState& arena, ThreadSlot& slot) {
   Page* page = nullptr;
-  if (!Acquire(arena, kMinChunk, [&] { return (page = slot.chunks.Take(kMinChunk)) != nullptr; })) {
+  if (!Acquire(arena, slot, kMinChunk,
+               [&] { return (page = slot.chunks.Take(kMinChunk)) != nullptr; })) {
     return nullptr;
   }
-  auto* shard = new (reinterpret_cast<char*>(page) + StarterDataOffset(kMinChunk)) Shard;
+  auto* shard = new (MixedHeap::ShardPlace(*page, kMinChunk)) Shard;
   shard->slot = slot.id;
   shard->bins = InitialBins(arena);
-  OpenStarterPage(*shard, *page, kMinChunk, RoundUp(sizeof(Shard), kGranule), kMinChunk);
+  MixedHeap::Plant(*shard, *page, kMinChunk, sizeof(Shard), kMinChunk);
   AddShard(arena, *shard);
   return shard;
 }
 
-// The oldest child in `shard` or the shards after it.
+ArenaState* Oldest(const List<ArenaState>& arenas) {
+  ArenaState* arena = arenas.first();
+  while (arena != nullptr && arena->next != nullptr) arena = arena->next;
+  return arena;
+}
+
+// The first child in `shard` or the shards after it. Each shard's finalized children come last.
 ArenaState* FirstChildFrom(const Shard* shard) {
   for (; shard != nullptr; shard = shard->next.load(std::memory_order_acquire)) {
-    ArenaState* child = shard->children.first();
-    if (child == nullptr) continue;
-    while (child->next != nullptr) child = child->next;
-    return child;
+    if (!shard->children.empty()) return Oldest(shard->children);
+    if (!shard->finalized_children.empty()) return Oldest(shard->finalized_children);
   }
   return nullptr;
 }
 
 ArenaState* NextSibling(const ArenaState& arena) {
   if (arena.prev != nullptr) return arena.prev;
-  return FirstChildFrom(arena.parent_shard->next.load(std::memory_order_acquire));
+  const Shard& shard = *arena.parent_shard;
+  if (arena.life != Life::kFinalized && !shard.finalized_children.empty()) {
+    return Oldest(shard.finalized_children);
+  }
+  return FirstChildFrom(shard.next.load(std::memory_order_acquire));
 }
 
 }  // namespace
@@ -89,7 +94,7 @@ Shard* FindShard(ArenaState& arena, SlotId slot) {
 }
 
 void AddShard(ArenaState& arena, Shard& shard) {
-  shard.arena = LabelOf(shard).arena = &arena;
+  shard.arena = &arena;
   Shard* first = arena.home.next.load(std::memory_order_relaxed);
   do {
     shard.next.store(first, std::memory_order_relaxed);
@@ -110,14 +115,22 @@ void ReleaseShardTables(ArenaState& arena, ThreadSlot& slot) {
   while (table != nullptr) ReleaseTable(*std::exchange(table, table->previous), slot);
 }
 
+SmallHeap* UseClassPagesIfBusy(Shard& shard) {
+  if (shard.heaps[kSmallHeap] == nullptr &&
+      !(MixedHeap::Of(shard).IsBusy() && HasRoomForClassPages(*shard.arena))) {
+    return nullptr;
+  }
+  auto* heap = Heap::In<SmallHeap>(shard, kSmallHeap);
+  if (heap != nullptr) shard.bins = heap->bins();
+  return heap;
+}
+
 void MeasureShard(Shard& shard, Usage& usage) {
   usage.freed += shard.freed;
-  MeasureStarterPages(shard, usage);
   ForEachHeap(shard, [&](const Heap& heap) { heap.Measure(usage); });
 }
 
 void DescribeShard(Shard& shard, Census& census) {
-  DescribeStarterPages(shard, census);
   ForEachHeap(shard, [&](Heap& heap) { heap.Describe(census); });
 }
 

@@ -3,9 +3,11 @@
 #include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/random.h>
+#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <cerrno>
 #include <ctime>
@@ -35,6 +37,16 @@ char* MapAnywhere(size_t bytes, int protection, int flags) {
     return base != MAP_FAILED;
   });
   return mapped ? static_cast<char*>(base) : nullptr;
+}
+
+// The commands of membarrier(2). Not every libc's headers come with the kernel's.
+enum class Barrier { kPrivateExpedited = 1 << 3, kRegisterPrivateExpedited = 1 << 4 };
+
+bool Membarrier(Barrier command) {
+  const int saved = errno;
+  const bool succeeded = syscall(SYS_membarrier, static_cast<int>(command), 0, 0) == 0;
+  errno = saved;
+  return succeeded;
 }
 
 }  // namespace
@@ -74,21 +86,12 @@ bool Unmap(void* base, size_t bytes) {
   return Try(Call::kUnmap, bytes, [&] { return munmap(base, bytes) == 0; });
 }
 
-bool Extend(void* base, size_t bytes, size_t new_bytes) {
-  return Try(Call::kRemap, new_bytes,
-             [&] { return mremap(base, bytes, new_bytes, 0) != MAP_FAILED; });
-}
-
-bool Move(void* base, size_t bytes, size_t new_bytes, void* target) {
-  // A failing mremap may have unmapped the target already, and another thread may have mapped
-  // there since. Only a refusal before the call leaves the target known to be ours.
-  bool attempted = false;
-  const bool moved = Try(Call::kRemap, new_bytes, [&] {
-    attempted = true;
-    return mremap(base, bytes, new_bytes, MREMAP_MAYMOVE | MREMAP_FIXED, target) != MAP_FAILED;
+char* Remap(void* base, size_t bytes, size_t new_bytes) {
+  const bool remapped = Try(Call::kRemap, new_bytes, [&] {
+    base = mremap(base, bytes, new_bytes, MREMAP_MAYMOVE);
+    return base != MAP_FAILED;
   });
-  if (!attempted) Unmap(target, new_bytes);
-  return moved;
+  return remapped ? static_cast<char*>(base) : nullptr;
 }
 
 bool Purge(void* base, size_t bytes) {
@@ -99,6 +102,40 @@ bool Purge(void* base, size_t bytes) {
 void AdviseHugePages(void* base, size_t bytes, bool wanted) {
   Try(Call::kAdvise, bytes,
       [&] { return madvise(base, bytes, wanted ? MADV_HUGEPAGE : MADV_NOHUGEPAGE) == 0; });
+}
+
+bool IsMostlyResident(char* base, size_t bytes) {
+  constexpr size_t kSamples = 4;
+  std::array<unsigned char, 16> pages{};
+  const size_t length = pages.size() * PageSize();
+  if (bytes < kSamples * length) return false;
+  const int saved = errno;
+  size_t resident = 0;
+  for (size_t i = 0; i < kSamples; ++i) {
+    char* sample = AlignDown(base + (2 * i + 1) * (bytes - length) / (2 * kSamples), PageSize());
+    if (mincore(sample, length, pages.data()) != 0) break;
+    for (const unsigned char page : pages) resident += page & 1U;
+  }
+  errno = saved;
+  return resident >= kSamples * pages.size() * 3 / 4;
+}
+
+size_t AddressLimit() {
+  rlimit limit{};
+  const int saved = errno;
+  const bool known = getrlimit(RLIMIT_AS, &limit) == 0;
+  errno = saved;
+  return known && limit.rlim_cur != RLIM_INFINITY ? limit.rlim_cur : SIZE_MAX;
+}
+
+void PrepareProcessFence() { Membarrier(Barrier::kRegisterPrivateExpedited); }
+
+void ProcessFence() {
+  if (Membarrier(Barrier::kPrivateExpedited)) return;
+  PrepareProcessFence();
+  if (Membarrier(Barrier::kPrivateExpedited)) return;
+  // An old kernel or a sandbox. No processor keeps a store to itself for anything like this long.
+  Sleep(std::chrono::milliseconds(1));
 }
 
 std::chrono::nanoseconds Now() {

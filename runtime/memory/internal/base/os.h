@@ -17,14 +17,21 @@ char* Map(size_t bytes, size_t alignment = 1);
 // The same for the runtime's own tables: between inaccessible pages, and never on huge pages.
 char* MapBetweenGuardPages(size_t bytes);
 bool Unmap(void* base, size_t bytes);
-// Grows a mapping where it is.
-bool Extend(void* base, size_t bytes, size_t new_bytes);
-// Moves a mapping, without copying it, in place of the one of `new_bytes` at `target`. On failure
-// the first is intact and the second is gone.
-bool Move(void* base, size_t bytes, size_t new_bytes, void* target);
+// Grows a mapping without copying it, where it is if it can. Returns where it is now, which is
+// aligned to no more than a page, or null with nothing changed.
+char* Remap(void* base, size_t bytes, size_t new_bytes);
 // Returns the pages to the kernel; the range stays mapped and reads as zeros.
 bool Purge(void* base, size_t bytes);
 void AdviseHugePages(void* base, size_t bytes, bool wanted);
+// Whether the program has touched nearly all of a range, judged from a few samples.
+bool IsMostlyResident(char* base, size_t bytes);
+// What `ulimit -v` allows the process, or SIZE_MAX.
+size_t AddressLimit();
+
+// Has the effect of a full memory fence on every thread of the process. PrepareProcessFence makes
+// the first one quick, and is itself quick only while there is a single thread.
+void ProcessFence();
+void PrepareProcessFence();
 
 // A monotonic clock that all threads agree on.
 std::chrono::nanoseconds Now();

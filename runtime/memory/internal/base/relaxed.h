@@ -16,6 +16,7 @@ class Relaxed {
 
   T get() const { return value_.load(std::memory_order_relaxed); }
   void set(T value) { value_.store(value, std::memory_order_relaxed); }
+  void add(T amount) { set(get() + amount); }
 
  private:
   std::atomic<T> value_{};

@@ -18,6 +18,8 @@ inline constexpr size_t kCacheLine = 64;
 inline constexpr int kUnitShift = 14;
 inline constexpr size_t kUnit = size_t{1} << kUnitShift;
 
+inline constexpr size_t kHugePage = 2 * kMiB;
+
 // No size or alignment above this can be met, and no sum of a few such values overflows.
 inline constexpr size_t kMaxRequest = size_t{1} << 46;
 

@@ -167,12 +167,20 @@ CheckedPage* CheckedHeap::AddSingle(size_t size, size_t bytes, size_t alignment,
   return page;
 }
 
-void CheckedHeap::FreeWithCare(CheckedPage& page, char* block) noexcept {
-  BlockQueue* queue = page.queue.get();
-  if (queue != nullptr && page.slot.get() == this_slot) {
-    const size_t index = page.Disarm(block, Status::kQueued);
-    if (queue->Push({block, &page.states()[index]})) Settle(*queue);
-    return;
+void CheckedHeap::Free(CheckedPage& page, char* block) noexcept {
+  if (page.queue.get() != nullptr && page.slot.get() == this_slot) {
+    const BlockQueue::Entry entry{block, &page.states()[page.Disarm(block, Status::kQueued)]};
+    {
+      const OwnSlotLock lock(slots[this_slot]);
+      BlockQueue* queue = page.queue.get();  // A merge may have changed it meanwhile.
+      if (queue == nullptr) return Return(entry);
+      queue->Push(entry);
+      if (queue->budget != 0) return;
+      Shorten(*queue, queue->share);
+      queue->budget = BlockQueue::kSettleEvery;
+      queue->heap->Activate();
+    }
+    return DoHousekeepingSometimes();
   }
   page.Disarm(block, Status::kResting);
   if (page.single()) {
@@ -192,16 +200,6 @@ bool CheckedHeap::Resize(CheckedPage& page, void* block, size_t size) {
   page.heap->shard().freed += size - std::min(size, page.SizeAt(index));  // See Measure.
   page.Resize(index, size);
   return true;
-}
-
-void CheckedHeap::Settle(BlockQueue& queue) noexcept {
-  {
-    std::lock_guard guard(slots[this_slot].lock);
-    Shorten(queue, queue.share);
-    queue.budget = BlockQueue::kSettleEvery;
-    queue.heap->Activate();
-  }
-  DoHousekeepingSometimes();
 }
 
 void CheckedHeap::Return(BlockQueue::Entry entry) {
@@ -312,7 +310,7 @@ void CheckedHeap::TakePagesOf(Heap& other_heap) {
 void CheckedHeap::ReleasePages() {
   ForEachPage(DestroyExtent);
   while (quarantined_ != 0) EvictOldest();
-  ReleaseSpares();
+  DiscardSpares();
   for (const Class& size_class : classes_) {
     if (size_class.queue != nullptr) GiveMetadata(size_class.queue, sizeof(BlockQueue));
   }

@@ -39,7 +39,7 @@ inline constexpr std::array<uint8_t, kMaxCheckedClassSize / 16> kCheckedClassOf 
   return classes;
 }();
 
-// Lives in the metadata pool. Only the slot's thread uses it, without a lock.
+// Lives in the metadata pool. Only the slot's thread uses it, inside its gate.
 struct BlockQueue {
   struct Entry {
     char* block;
@@ -50,15 +50,14 @@ struct BlockQueue {
   static constexpr uint32_t kSettleEvery = 128;
   static_assert(kSettleEvery % kMaxDelay == 0, "the budget also says whose turn it is");
 
-  // A block becomes ready after so many later frees. Returns whether the queue is to be settled.
-  bool Push(Entry entry) {
+  // A block becomes ready after so many later frees.
+  void Push(Entry entry) {
     const uint32_t left = --budget;
     Entry& turn = waiting[left & delay_mask];
     const Entry due = std::exchange(turn, entry);
     if (due.block != nullptr) [[likely]] {
       ready[ready_count++] = due;
     }
-    return left == 0;
   }
 
   CheckedHeap* heap;
@@ -79,14 +78,17 @@ class CheckedHeap final : public UnitHeap {
     size_t index = 0;
   };
 
-  // The hardened fast path. Only the slot's thread may call, without the lock, and not while a
+  // The hardened fast path. Only the slot's thread may call, inside its gate, and not while a
   // sanitizer watches. Null if nothing is ready.
   void* TakeReady(size_t size);
   // A block with an extent of its own can later grow by `room`.
   Reservation Reserve(size_t size, size_t room, size_t alignment, bool& zeroed);
 
+  // Frees an ordinary block of slot `key`, for a thread inside its gate. False leaves it to Free.
+  static bool FreeToQueue(CheckedPage& page, void* block, SlotId key);
+
   // These need no lock.
-  static void Free(CheckedPage& page, void* block);
+  static void Free(CheckedPage& page, char* block) noexcept;
   static bool Resize(CheckedPage& page, void* block, size_t size);
 
   void Collect(Page& page, RemoteFrees frees) override;
@@ -101,8 +103,6 @@ class CheckedHeap final : public UnitHeap {
     BlockQueue* queue;
   };
 
-  static void FreeWithCare(CheckedPage& page, char* block) noexcept;
-  static void Settle(BlockQueue& queue) noexcept;
   static void Return(BlockQueue::Entry entry);
   // Returns ready blocks to their pages, until `kept` are left.
   static void Shorten(BlockQueue& queue, uint32_t kept);
@@ -148,7 +148,8 @@ inline void* CheckedHeap::TakeReady(size_t size) {
   return block;
 }
 
-[[gnu::always_inline]] inline void CheckedHeap::Free(CheckedPage& page, void* pointer) {
+[[gnu::always_inline]] inline bool CheckedHeap::FreeToQueue(CheckedPage& page, void* pointer,
+                                                            SlotId key) {
   auto* block = static_cast<char*>(pointer);
   __builtin_prefetch(block + page.block_size - 1);  // The canary, before its place is known.
   BlockQueue* queue = page.queue.get();
@@ -156,22 +157,21 @@ inline void* CheckedHeap::TakeReady(size_t size) {
   const uint64_t scaled = Address(block) % kUnit * reciprocal;
   const size_t index = scaled >> 32;
   const bool starts_a_block = static_cast<uint32_t>(scaled) < reciprocal && index < page.blocks;
-  // Anything out of the ordinary, mistakes included, is for FreeWithCare.
-  if (page.fast_key.get() != page.FastKey(AlignDown(block, kUnit), this_slot) || !starts_a_block ||
-      queue == nullptr) [[unlikely]] {
-    return FreeWithCare(page, block);
+  // Anything out of the ordinary, mistakes included, is for Free.
+  if (page.fast_key.get() != page.FastKey(AlignDown(block, kUnit), key) || !starts_a_block ||
+      queue == nullptr || queue->budget == 1) [[unlikely]] {
+    return false;
   }
   BlockState& state = page.states()[index];
   const BlockState::Seen seen = state.See();
   const size_t size = seen.SizeIf(Status::kLive);
   if (size >= page.block_size || static_cast<uint8_t>(block[size]) != CanaryFor(block))
       [[unlikely]] {
-    return FreeWithCare(page, block);
+    return false;
   }
   state.Change(seen, Status::kLive, Status::kQueued);
-  if (queue->Push({block, &state})) [[unlikely]] {
-    Settle(*queue);
-  }
+  queue->Push({block, &state});
+  return true;
 }
 
 }  // namespace coppice::internal

@@ -1,5 +1,6 @@
 #include "runtime/memory/internal/heaps/extent_heap.h"
 
+#include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/pages/extent.h"
 #include "runtime/memory/internal/pages/page_map.h"
 
@@ -7,8 +8,9 @@ namespace coppice::internal {
 
 Page* ExtentHeap::Allocate(size_t size, size_t alignment, PageKind kind, bool& zeroed) {
   const size_t bytes = ExtentSize(size, alignment);
+  const Use use = kind == PageKind::kMemSpace && bytes <= kHugePage ? Use::kDense : Use::kSparse;
   Span span;
-  if (!Grow(bytes, [&] { return (span = TakeExtent(bytes, alignment)).base != nullptr; })) {
+  if (!Grow(bytes, [&] { return (span = TakeExtent(bytes, alignment, use)).base != nullptr; })) {
     return nullptr;
   }
   zeroed = span.zeroed;
@@ -16,7 +18,10 @@ Page* ExtentHeap::Allocate(size_t size, size_t alignment, PageKind kind, bool& z
 }
 
 Page& ExtentHeap::Add(Span span, PageKind kind) {
-  Page& page = SetUpPage(UnitAt(span.base), span, kind);
+  const size_t lead = Address(span.base) % kUnit;
+  Page& page = SetUpPage(UnitAt(span.base), {span.base - lead, span.bytes + lead}, kind);
+  page.first_free = static_cast<uint16_t>(lead);
+  page.used = 0;
   SetTags(span.base, span.bytes, Tag(Tag::kPage, &page));
   pages_.Push(page);
   return page;
@@ -24,13 +29,14 @@ Page& ExtentHeap::Add(Span span, PageKind kind) {
 
 void ExtentHeap::Free(Page& page) {
   pages_.Remove(page);
-  if (page.kind == PageKind::kExtent) shard().freed += page.bytes();
-  Shrink(page.bytes());
-  GiveExtent(page.base, page.bytes());
+  const Span block = BlockOf(page);
+  if (page.kind == PageKind::kExtent) shard().freed += block.bytes;
+  Shrink(block.bytes);
+  GiveExtent(block.base, block.bytes);
 }
 
 void* ExtentHeap::Resize(Page& page, size_t size) {
-  const Span old{page.base, page.bytes()};
+  const Span old = BlockOf(page);
   size_t bytes = ExtentSize(size, 1);
   // A change costs per unit of the whole block, so small steps are taken together.
   if (bytes <= old.bytes && bytes > old.bytes - old.bytes / 16) return old.base;
@@ -40,16 +46,16 @@ void* ExtentHeap::Resize(Page& page, size_t size) {
   }
   if (bytes <= kMaxPooled || old.bytes <= kMaxPooled) return nullptr;
   pages_.Remove(page);  // Its descriptor goes with its addresses.
-  char* base = nullptr;
-  const auto resize = [&] { return (base = ResizeMapping(old.base, old.bytes, bytes)) != nullptr; };
-  if (bytes > old.bytes) {
-    Grow(bytes - old.bytes, resize);
-  } else if (resize()) {
-    shard().freed += old.bytes - bytes;
-    Shrink(old.bytes - bytes);
+  Span resized;
+  const auto resize = [&] { return (resized = ResizeExtent(old, bytes)).base != nullptr; };
+  // Where the kernel puts it decides how much it is rounded up, so this charges for the most.
+  const size_t most = std::max(old.bytes, bytes + std::max(kUnit, os::PageSize()));
+  if (Grow(most - old.bytes, resize)) {
+    Shrink(most - resized.bytes);
+    if (resized.bytes < old.bytes) shard().freed += old.bytes - resized.bytes;
   }
-  Add(base != nullptr ? Span{base, bytes} : old, PageKind::kExtent);
-  return base;
+  Add(resized.base != nullptr ? resized : old, PageKind::kExtent);
+  return resized.base;
 }
 
 void ExtentHeap::TakePagesOf(Heap& other) {
@@ -60,7 +66,7 @@ void ExtentHeap::TakePagesOf(Heap& other) {
 }
 
 void ExtentHeap::ReleasePages() {
-  for (const Page& page : pages_) GiveExtent(page.base, page.bytes());
+  for (const Page& page : pages_) GiveExtent(BlockOf(page).base, BlockOf(page).bytes);
 }
 
 void ExtentHeap::Measure(Usage& usage) const {
@@ -72,7 +78,7 @@ void ExtentHeap::Measure(Usage& usage) const {
 }
 
 void ExtentHeap::Describe(Census& census) {
-  for (const Page& page : pages_) census.LargePage(page.bytes(), page.bytes(), 0, 0);
+  for (const Page& page : pages_) census.LargePage(BlockOf(page).bytes, BlockOf(page).bytes, 0, 0);
 }
 
 }  // namespace coppice::internal

@@ -15,10 +15,15 @@ class ExtentHeap final : public Heap {
   // `kind` is kExtent or kMemSpace. Null on failure.
   Page* Allocate(size_t size, size_t alignment, PageKind kind, bool& zeroed);
   void Free(Page& page);
+  // The block, which begins `first_free` bytes into its page's first unit. A page's `used` says
+  // whether the heap profile has it.
+  static Span BlockOf(const Page& page) {
+    return {page.base + page.first_free, page.bytes() - page.first_free};
+  }
   // Resizes a block that stays very large. Returns where it is now, or null with nothing changed.
   void* Resize(Page& page, size_t size);
 
-  // Freeing one is a system call anyway, so any thread does it at once, under the slot's lock.
+  // Freeing one takes the pool's lock anyway, so any thread does it at once, under the slot's lock.
   void Collect(Page& /*page*/, RemoteFrees /*frees*/) override {}
   bool Tidy(Effort /*effort*/) override { return false; }
   void Measure(Usage& usage) const override;

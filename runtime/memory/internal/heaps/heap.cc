@@ -6,28 +6,30 @@
 namespace coppice::internal {
 
 void Heap::Absorb(Heap& other) {
+  other.FlushCaches();
   held_ += std::exchange(other.held_, 0);
   TakePagesOf(other);
   Activate();
+  other.Dispose();
 }
 
 void Heap::Dispose() {
-  ReleasePages();
-  if (held_ != 0) Shrink(held_);
   Deactivate();
-  slot().chunks.Give(*reinterpret_cast<Page*>(AlignDown(this, chunk_bytes_)), chunk_bytes_);
+  ThreadSlot& owner = slot();
+  const size_t chunk_bytes = chunk_bytes_;
+  auto* chunk = reinterpret_cast<Page*>(this) - 1;
+  if (held_ != 0) Shrink(held_);
+  ReleasePages();  // A heap that is a record is gone after this.
+  if (chunk_bytes != 0) owner.chunks.Give(*chunk, chunk_bytes);
 }
 
-void Heap::JoinList(List<Heap>* list) {
-  if (list_ != nullptr) list_->Remove(*this);
-  list_ = list;
-  if (list != nullptr) list->Push(*this);
-}
-
-void Heap::RetireTo(Shard& shard) {
-  MoveTo(shard);
-  JoinList(&slot().retired);
-  ++shard.retired_heaps;
+bool Heap::Adopt(Heap& orphan) {
+  Shard& former = orphan.shard();
+  Absorb(orphan);
+  former.heaps[kind_] = nullptr;
+  if (kind_ == kSmallHeap) former.bins = nullptr;
+  if (kind_ == kHardenedHeap) former.checked_heap = nullptr;
+  return true;
 }
 
 bool Heap::AdoptOrphan() {
@@ -43,14 +45,8 @@ bool Heap::AdoptOrphan() {
     Heap* orphan = other->heaps[kind_];
     if (other_slot.owned.get() || orphan == nullptr) continue;
     Drain(other_slot);
-    orphan->FlushCaches();
     arena().has_adopted.set(true);
-    Absorb(*orphan);
-    other->heaps[kind_] = nullptr;
-    if (kind_ == kSmallHeap) other->bins = nullptr;
-    if (other->checked_heap == orphan) other->checked_heap = nullptr;
-    orphan->Dispose();
-    return true;
+    if (Adopt(*orphan)) return true;
   }
   orphan_epoch_ = epoch;
   return false;
@@ -62,14 +58,6 @@ PageLock::PageLock(const Page& page) {
     slot_->lock.lock();
     if (page.slot.get() == slot_->id) return;
     slot_->lock.unlock();
-  }
-}
-
-void DisposeOfRetired(ThreadSlot& slot) {
-  for (Heap& heap : slot.retired) {
-    --heap.shard().retired_heaps;
-    heap.FlushCaches();
-    heap.Dispose();
   }
 }
 

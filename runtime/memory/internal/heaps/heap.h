@@ -5,6 +5,7 @@
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_HEAPS_HEAP_H_
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -40,11 +41,8 @@ class Heap {
       Page* chunk = slots[shard.slot].chunks.Take(kBytes);
       if (chunk == nullptr) return nullptr;
       Heap* heap = new (chunk + 1) T;
-      heap->shard_ = &shard;
       heap->chunk_bytes_ = kBytes;
-      heap->kind_ = kind;
-      shard.heaps[kind] = heap;
-      shard.has_heaps = true;
+      heap->Install(shard, kind);
     }
     return static_cast<T*>(shard.heaps[kind]);
   }
@@ -58,23 +56,27 @@ class Heap {
   virtual void Measure(Usage& usage) const = 0;
   virtual void Describe(Census& census) = 0;
 
-  // Takes all the pages of another heap of the same kind, which keeps only its caches.
+  // Takes all the pages of another heap of the same kind, and disposes of it. Needs MayTouchCaches
+  // for both.
   void Absorb(Heap& other);
-  // Hands the heap as it is to another shard of the same slot.
-  void MoveTo(Shard& shard) {
+  // Makes the heap, as it is, a shard's heap of its kind. A former shard was of the same slot.
+  void Install(Shard& shard, HeapKind kind) {
     shard_ = &shard;
+    kind_ = kind;
     orphan_epoch_ = 0;
+    shard.heaps[kind] = this;
+    if (kind != kMixedHeap) shard.has_other_heaps = true;
   }
   // Releases every page, live blocks and all, and then the heap itself.
   void Dispose();
 
   // Puts the heap on its slot's list of those to tidy.
   void Activate() {
-    if (list_ == nullptr) JoinList(&slot().active);
+    if (!std::exchange(active_, true)) slot().active.Push(*this);
   }
-  void Deactivate() { JoinList(nullptr); }
-  // Leaves an absorbed heap, as part of `shard`, for its thread to dispose of.
-  void RetireTo(Shard& shard);
+  void Deactivate() {
+    if (std::exchange(active_, false)) slot().active.Remove(*this);
+  }
 
   Shard& shard() const { return *shard_; }
   ArenaState& arena() const { return *shard_->arena; }
@@ -90,21 +92,25 @@ class Heap {
   ~Heap() = default;
 
   virtual void TakePagesOf(Heap& other) = 0;
-  // Need not call Shrink: Dispose settles the account.
+  // Need not call Shrink: Dispose has settled the account.
   virtual void ReleasePages() = 0;
 
   // Takes `bytes` more for the arena through `take`, which returns whether it could.
   template <typename Take>
   bool Grow(size_t bytes, Take take) {
-    if (!Acquire(arena(), bytes, take)) return false;
+    if (!Acquire(arena(), slot(), bytes, take)) return false;
     held_ += bytes;
     this_thread.grown += bytes;
     return true;
   }
   void Shrink(size_t bytes) {
     held_ -= bytes;
-    Relinquish(arena(), bytes);
+    Relinquish(arena(), slot(), bytes);
   }
+  // For bytes that the arena is charged for in another way.
+  void set_held(size_t bytes) { held_ = bytes; }
+  // Whether the heap itself is a record in a mixed page, rather than in a chunk of its own.
+  bool is_record() const { return chunk_bytes_ == 0; }
 
   // The arena's page_size in whole units.
   size_t GrowthStep() const { return RoundUp(std::min(arena().page_size, kSegment), kUnit); }
@@ -122,20 +128,20 @@ class Heap {
     return page;
   }
 
-  // Absorbs this arena's heap of the same kind from a thread that has exited, if there is one.
+  // An orphan is this arena's heap of the same kind in a slot whose thread has exited. Takes over
+  // one, and returns whether that brought anything.
   bool AdoptOrphan();
+  virtual bool Adopt(Heap& orphan);
 
  private:
   friend struct DebuggerLayout;
 
-  void JoinList(List<Heap>* list);
-
   Shard* shard_ = nullptr;
-  List<Heap>* list_ = nullptr;
   size_t held_ = 0;
   uint32_t orphan_epoch_ = 0;  // When it last found no orphan.
   uint16_t chunk_bytes_ = 0;
   HeapKind kind_ = kSmallHeap;
+  bool active_ = false;
 };
 
 // Holds the lock of the slot that owns a page, although an adoption may be changing which.
@@ -150,20 +156,10 @@ class PageLock {
   ThreadSlot* slot_;
 };
 
-// Needs MayTouchCaches.
-void DisposeOfRetired(ThreadSlot& slot);
-
-// Visits a shard's heaps, retired ones too. `visit` may move or dispose of them.
+// `visit` may move or dispose of the heap that it is given.
 template <typename Visit>
 void ForEachHeap(Shard& shard, Visit visit) {
-  size_t retired = shard.retired_heaps;
-  for (Heap* heap = retired != 0 ? slots[shard.slot].retired.first() : nullptr; retired != 0;) {
-    Heap& candidate = *std::exchange(heap, heap->next);
-    if (&candidate.shard() != &shard) continue;
-    --retired;
-    visit(candidate);
-  }
-  for (Heap* heap : shard.heaps) {
+  for (Heap* heap : std::array(shard.heaps)) {
     if (heap != nullptr) visit(*heap);
   }
 }

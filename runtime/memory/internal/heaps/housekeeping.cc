@@ -1,5 +1,6 @@
 #include "runtime/memory/internal/heaps/housekeeping.h"
 
+#include <algorithm>
 #include <atomic>
 #include <mutex>
 
@@ -14,7 +15,8 @@ namespace {
 constexpr size_t kGrowthBetweenHelps = 2 * kMiB;
 
 // Relaxed: they only say when work is due; the work itself takes locks.
-constinit std::atomic<int64_t> next_round_ms{0};
+constinit std::atomic<int64_t> last_round_ms{0};
+constinit std::atomic<int64_t> interval_ms{500};
 constinit std::atomic<uint32_t> rounds{0};
 
 template <typename Work>
@@ -26,20 +28,24 @@ void ForEachUnlockedSlot(Work work) {
 
 bool StartRoundIfDue() {
   const int64_t now = os::CoarseNow().count();
-  int64_t due = next_round_ms.load(std::memory_order_relaxed);
-  if (now < due) return false;
-  return next_round_ms.compare_exchange_strong(due, now + kRoundInterval.count(),
-                                               std::memory_order_relaxed) &&
-         due != 0;
+  int64_t last = last_round_ms.load(std::memory_order_relaxed);
+  if (last != 0 && now - last < interval_ms.load(std::memory_order_relaxed)) return false;
+  return last_round_ms.compare_exchange_strong(last, now, std::memory_order_relaxed) && last != 0;
 }
 
 void FlushCaches(ThreadSlot& slot) {
-  DisposeOfRetired(slot);
   for (Heap& heap : slot.active) heap.FlushCaches();
   slot.flushed_in_round.set(rounds.load(std::memory_order_relaxed));
 }
 
 }  // namespace
+
+void SetRoundInterval(std::chrono::milliseconds interval) {
+  // A round empties caches, so rounds without a pause would leave no fast path.
+  constexpr int64_t kShortest = 10;
+  interval_ms.store(std::max<int64_t>(interval.count(), kShortest), std::memory_order_relaxed);
+  PurgeAtOnce(interval.count() <= 0);
+}
 
 void TidySlot(ThreadSlot& slot, Effort effort) {
   Drain(slot);
@@ -53,8 +59,12 @@ void TidySlot(ThreadSlot& slot, Effort effort) {
 
 void DoHousekeeping() {
   if (StartRoundIfDue()) {
-    rounds.fetch_add(1, std::memory_order_relaxed);
-    ForEachUnlockedSlot([](ThreadSlot& slot) { TidySlot(slot, Effort::kIdle); });
+    const uint32_t previous = rounds.fetch_add(1, std::memory_order_relaxed);
+    ForEachUnlockedSlot([previous](ThreadSlot& slot) {
+      // A thread at work empties its own caches after each round. One that has not is idle.
+      if (slot.flushed_in_round.get() != previous && !slot.active.empty()) TryPause(slot);
+      TidySlot(slot, Effort::kIdle);
+    });
     PurgeIdleSpans();
   }
   if (this_thread.grown >= kGrowthBetweenHelps) {
@@ -65,7 +75,7 @@ void DoHousekeeping() {
     }
   }
   if (this_slot == kNoSlot) return;
-  // The thread that ran the round could not touch this one's caches.
+  // The thread that ran the round left this one's caches alone.
   ThreadSlot& slot = slots[this_slot];
   if (slot.flushed_in_round.get() != rounds.load(std::memory_order_relaxed)) {
     std::lock_guard guard(slot.lock);
@@ -76,6 +86,8 @@ void DoHousekeeping() {
 void DropCaches(Effort effort) {
   for (ThreadSlot& slot : UsedSlots()) {
     std::lock_guard guard(slot.lock);
+    Drain(slot);
+    if (!slot.active.empty()) TryPause(slot);
     TidySlot(slot, effort);
   }
 }

@@ -10,8 +10,9 @@
 
 namespace coppice::internal {
 
-// Memory that lies unused from one round to the next is returned to the OS.
-inline constexpr std::chrono::milliseconds kRoundInterval{500};
+// Sets the time between rounds. Memory that lies unused from one round to the next is returned to
+// the OS; with no time between them, a free span is returned at once.
+void SetRoundInterval(std::chrono::milliseconds interval);
 
 // Collects a slot's remote frees and releases what its heaps can spare. The caller holds its lock.
 void TidySlot(ThreadSlot& slot, Effort effort);
@@ -27,7 +28,7 @@ inline void DoHousekeepingSometimes() {
   }
 }
 
-// Empties what can be reached of every slot's caches, so that limits have room again.
+// Empties every slot's caches, idle threads' too, so that limits have room again.
 void DropCaches(Effort effort);
 
 }  // namespace coppice::internal

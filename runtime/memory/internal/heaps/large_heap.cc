@@ -1,32 +1,26 @@
 #include "runtime/memory/internal/heaps/large_heap.h"
 
 #include <algorithm>
-#include <bit>
+#include <new>
 #include <utility>
 
 #include "runtime/memory/internal/base/os.h"
+#include "runtime/memory/internal/pages/huge_pages.h"
 #include "runtime/memory/internal/pages/page_map.h"
 #include "runtime/memory/internal/state/message.h"
 
 namespace coppice::internal {
 namespace {
 
-constexpr size_t kMinRegion = 32;
 // Purging less than this is not worth splitting a huge page, unless the program asks.
 constexpr size_t kMinIdlePurge = 256 * kKiB;
 
-// Blocks end on boundaries that are coarse for their size, which costs at most a sixteenth. Headers
-// and blocks' first lines then keep falling on the same few cache lines, instead of cold ones.
-size_t SizeToBoundary(const void* region, size_t size) {
-  const size_t step = std::clamp(std::bit_floor(size / 16), kMinRegion, 4 * kKiB);
-  return RoundUp(Address(region) + size, step) - Address(region);
-}
+// The cache may hold this much, or this share of what is in use.
+constexpr size_t kLeastCache = 1 * kMiB;
+constexpr size_t kCacheShare = 4;
+static_assert(sizeof(Page) + sizeof(LargeCache) <= kMinChunk);
 
 }  // namespace
-
-LargeHeap::Region& LargeHeap::RegionOf(const void* block) {
-  return *reinterpret_cast<Region*>(Address(block) - kHeader);
-}
 
 LargeHeap::Region* LargeHeap::After(Region& region) {
   return region.last ? nullptr : reinterpret_cast<Region*>(Address(&region) + region.size);
@@ -37,8 +31,6 @@ void LargeHeap::SetSize(Region& region, size_t size, bool last) {
   region.last = last;
   if (Region* after = After(region)) after->before = region.size;
 }
-
-size_t LargeHeap::UsableSize(const void* block) { return RegionOf(block).size - kHeader; }
 
 void LargeHeap::Index(Region& region) {
   if (region.size >> kMinIndexedLog != 0) index_.Insert(region);
@@ -70,7 +62,13 @@ void LargeHeap::JoinNext(Region& region) {
 }
 
 void* LargeHeap::Allocate(size_t size, size_t room, size_t alignment, bool& zeroed) {
-  const size_t needed = std::max(RoundUp(size, kHeader) + kHeader, kMinRegion);
+  size_t needed = BytesFor(size);
+  const size_t usable = needed - kHeader;
+  // Only a heap that frees has a use for blocks that can stand in for each other.
+  if (cache_ != nullptr &&
+      needed - LargeCache::kMinBytes <= LargeCache::kMaxBytes - LargeCache::kMinBytes) {
+    needed = LargeCache::RoundToClass(needed);
+  }
   Region* region = FindOrGrow(needed + room + (alignment > kHeader ? alignment + kMinRegion : 0));
   if (region == nullptr) return nullptr;
   index_.Remove(*region);
@@ -82,35 +80,43 @@ void* LargeHeap::Allocate(size_t size, size_t room, size_t alignment, bool& zero
     region = &Split(padding, block - kHeader - Address(&padding));
     Index(padding);
   }
-  KeepOnly(*region, std::min<size_t>(region->size, SizeToBoundary(region, needed)), state);
+  KeepOnly(*region, needed, state);
   region->state = State::kUsed;
+  region->usable = static_cast<uint32_t>(usable);
+  region->sampled = false;
   region->prev = region->next = nullptr;
   zeroed = state == State::kZeroed;
-  in_use_ += region->size - kHeader;
+  in_use_ += usable;
   return &region->prev;
 }
 
 LargeHeap::Region* LargeHeap::FindOrGrow(size_t size) {
   size = std::max(size, size_t{1} << kMinIndexedLog);
   Drain(slot());
+  if (Region* region = index_.Find(size)) return region;
+  // A few cached blocks are worth more than the room that they might make.
+  if (cache_ != nullptr && cache_->bytes() >= std::max(size, held() / 16)) EmptyCache();
   do {
     if (Region* region = index_.Find(size)) return region;
   } while (AdoptOrphan());
   ReleaseSpare();
   // Pages grow with the heap, since only neighbours within a page coalesce. Under a limit they
   // don't: what one arena holds in reserve, another is refused.
-  const size_t step = arena().limiter != nullptr
-                          ? std::min(GrowthStep(), Headroom(arena()) / 4)
-                          : std::max(GrowthStep(), std::min(held() / 2, kSegment));
+  const size_t headroom = Headroom(arena());
+  const size_t step = headroom != SIZE_MAX ? std::min(GrowthStep(), headroom / 4)
+                                           : std::max(GrowthStep(), std::min(held() / 2, kSegment));
   const size_t least = RoundUp(size, kUnit);
   const size_t wanted = std::min(RoundUp((step + size - 1) / size * size, kUnit), kSegment);
-  Region* region = wanted > least ? AddPage(wanted) : nullptr;
+  // A very large block gets a page to itself, which the pool can then join with any other.
+  const bool alone = size > LargeCache::kMaxBytes;
+  Region* region = wanted > least && !alone ? AddPage(wanted) : nullptr;
   return region != nullptr ? region : AddPage(least);
 }
 
 LargeHeap::Region* LargeHeap::AddPage(size_t size) {
   Span span;
-  if (!Grow(size, [&] { return (span = TakeSpan(size)).base != nullptr; })) return nullptr;
+  if (!Grow(size, [&] { return (span = TakeSpan(size, kUnit, Use::kSparse)).base != nullptr; }))
+    return nullptr;
   Page& page = SetUpPage(UnitAt(span.base), span, PageKind::kLarge);
   SetTags(span.base, size, Tag(Tag::kPage, &page));
   pages_.Push(page);
@@ -124,17 +130,61 @@ LargeHeap::Region* LargeHeap::AddPage(size_t size) {
   return &region;
 }
 
+size_t LargeHeap::InUse() const {
+  return in_use_ + (cache_ != nullptr ? cache_->handed_out.get() - cache_->freed.get() : 0);
+}
+
 void LargeHeap::Free(void* block) {
-  Region* region = &RegionOf(block);
-  if (region->state != State::kUsed) {
+  if (cache_ == nullptr) {
+    Page* chunk = slot().chunks.Take(kMinChunk);
+    if (chunk != nullptr) cache_ = new (chunk + 1) LargeCache;
+  }
+  if (cache_ != nullptr) {
+    const size_t most =
+        std::min(std::max(kLeastCache, InUse() / kCacheShare), Headroom(arena()) / 8);
+    cache_->set_most_bytes(most);
+    if (cache_->bytes() > 2 * most) EmptyCache();
+    Activate();
+    if (FreeToCache(block)) return;
+  }
+  CountFreed(block);
+  Coalesce(RegionOf(block));
+}
+
+void LargeHeap::CountFreed(void* block) {
+  const Region& region = RegionOf(block);
+  if (region.state != State::kUsed || region.usable == 0) {
     Message()
         .Add("coppice: double or invalid free of %p in arena ", block)
         .AddPath(arena())
         .Add("\n")
         .Abort();
   }
-  in_use_ -= region->size - kHeader;
-  shard().freed += region->size - kHeader;
+  in_use_ -= region.usable;
+  shard().freed += region.usable;
+}
+
+void LargeHeap::EmptyCache() {
+  cache_->Flush([this](void* block) { Coalesce(RegionOf(block)); });
+}
+
+void LargeHeap::DropCache() {
+  if (cache_ == nullptr) return;
+  slot().chunks.Give(*(reinterpret_cast<Page*>(std::exchange(cache_, nullptr)) - 1), kMinChunk);
+}
+
+void LargeHeap::FlushCaches() {
+  if (cache_ == nullptr) return;
+  EmptyCache();
+  cache_->set_most_bytes(0);  // The next free takes the lock, which activates the heap again.
+  in_use_ = InUse();
+  shard().freed += cache_->freed.get();
+  cache_->handed_out.set(0);
+  cache_->freed.set(0);
+}
+
+void LargeHeap::Coalesce(Region& freed) {
+  Region* region = &freed;
   region->state = State::kTouched;
   JoinNext(*region);
   if (region->before != 0) {
@@ -150,21 +200,26 @@ void LargeHeap::Free(void* block) {
   if (region->before == 0 && region->last) {
     ReleaseSpare();
     spare_ = region;
+    if (region->size > LargeCache::kMaxBytes) ReleaseSpare();
   }
   Activate();
 }
 
 bool LargeHeap::Resize(void* block, size_t size) {
   Region& region = RegionOf(block);
-  const size_t old_size = region.size;
-  const size_t needed = std::max(RoundUp(size, kHeader) + kHeader, kMinRegion);
+  const size_t needed = BytesFor(size);
   const Region* after = After(region);
   const size_t room = after != nullptr && after->state != State::kUsed ? after->size : 0;
-  if (needed > old_size + room) return false;
-  JoinNext(region);
-  KeepOnly(region, needed, State::kTouched);
-  in_use_ += region.size - old_size;
-  if (region.size < old_size) shard().freed += old_size - region.size;
+  if (needed > region.size + room) return false;
+  const size_t usable = needed - kHeader;
+  // A block that grows into what it has already keeps the rest for its next step.
+  if (needed > region.size || usable < region.usable) {
+    JoinNext(region);
+    KeepOnly(region, needed, State::kTouched);
+  }
+  in_use_ += usable - region.usable;
+  if (usable < region.usable) shard().freed += region.usable - usable;
+  region.usable = static_cast<uint32_t>(usable);
   Activate();
   return true;
 }
@@ -182,7 +237,9 @@ void LargeHeap::ReleaseSpare() {
 
 void LargeHeap::Collect(Page& page, RemoteFrees frees) {
   for (FreeBlock* block = frees.first(page.base); block != nullptr;) {
-    Free(std::exchange(block, block->next));
+    void* freed = std::exchange(block, block->next);
+    CountFreed(freed);
+    Coalesce(RegionOf(freed));
   }
 }
 
@@ -199,7 +256,7 @@ bool LargeHeap::Tidy(Effort effort) {
     } else if (region.state == State::kTouched || region.state == State::kIdle) {
       char* begin = AlignUp(&region + 1, os_page);
       char* end = AlignDown(reinterpret_cast<char*>(&region) + region.size, os_page);
-      if (begin >= end || os::Purge(begin, static_cast<size_t>(end - begin))) {
+      if (begin >= end || PurgeForGood(begin, static_cast<size_t>(end - begin))) {
         region.state = State::kPurged;
       }
     }
@@ -226,11 +283,13 @@ void LargeHeap::TakePagesOf(Heap& other_heap) {
 }
 
 void LargeHeap::ReleasePages() {
+  DropCache();
   for (const Page& page : pages_) GiveSpan(page.base, page.bytes());
 }
 
 void LargeHeap::Measure(Usage& usage) const {
-  usage.in_use += in_use_;
+  usage.in_use += InUse();
+  if (cache_ != nullptr) usage.freed += cache_->freed.get();
   usage.large_pages += page_count_;
 }
 
@@ -240,8 +299,8 @@ void LargeHeap::Describe(Census& census) {
     size_t free_regions = 0;
     size_t largest = 0;
     for (auto* region = reinterpret_cast<Region*>(page.base); region; region = After(*region)) {
-      if (region->state == State::kUsed) {
-        in_use += region->size - kHeader;
+      if (region->state == State::kUsed && region->usable != 0) {
+        in_use += region->usable;
       } else {
         ++free_regions;
         largest = std::max(largest, region->size - kHeader);

@@ -4,7 +4,6 @@
 
 #include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/heaps/heap.h"
-#include "runtime/memory/internal/heaps/starter_pages.h"
 
 namespace coppice::internal {
 
@@ -31,12 +30,8 @@ void DrainQueue(ThreadSlot& slot) {
     // Pairs with FreeRemotely, in both directions.
     const RemoteFrees frees(page.remote.exchange(0, std::memory_order_acq_rel));
     tsan::Acquire(&page.remote);
-    if (page.kind == PageKind::kStarter) {
-      FreeStarterBlocks(page, frees.first(page.base));
-    } else {
-      page.heap->Activate();
-      page.heap->Collect(page, frees);
-    }
+    page.heap->Activate();
+    page.heap->Collect(page, frees);
   }
 }
 

@@ -50,7 +50,7 @@ class RemoteFrees {
 
 void QueuePage(Page& page);
 
-// `base` is page.base, which the caller may know without reading it.
+// `base` is where the page begins, which the caller may know without reading the descriptor.
 inline void FreeRemotely(Page& page, char* base, void* pointer) {
   tsan::Release(&page.remote);
   auto* block = static_cast<FreeBlock*>(pointer);

@@ -80,7 +80,7 @@ Page* SmallHeap::FindPage(size_t size_class, bool may_grow) {
   page.first_free = kNoBlock;
   page.used = page.carved = 0;
   Label(page);
-  ++page_counts_[size_class];
+  ++classes_[size_class].pages;
   return &page;
 }
 
@@ -92,11 +92,10 @@ void SmallHeap::Settle(Bin& bin) {
   const auto size_class = static_cast<size_t>(&bin - bins_.data());
   Stock& stock = stocks_[size_class];
   const size_t share = kLimits[size_class].share;
-  // Each block in a bin may pin a page, and no other thread can take it out. So while the thread
-  // only frees, as one does that is about to fall idle, the bin keeps nothing and is settled ever
-  // more often as the class empties.
+  // Each block in a bin may pin a page. So while the thread only frees, as one does that is about
+  // to fall idle, the bin keeps nothing and is settled ever more often as the class empties.
   const bool letting_go =
-      page_counts_[size_class] > kFewPages && bin.taken.get() < (stock.granted + 3U) / 4;
+      classes_[size_class].pages > kFewPages && bin.taken.get() < (stock.granted + 3U) / 4;
   // Otherwise it keeps its share, or all that a refill brought.
   const size_t kept = letting_go ? 0 : std::max<size_t>(share, stock.listed);
   if (const size_t listed = Recount(size_class); listed > kept) {
@@ -135,8 +134,7 @@ void SmallHeap::ReturnListed(Bin& bin, size_t count) {
       last = std::exchange(next, next->next);
     }
     count -= run;
-    Page& page = UnitAt(first);
-    static_cast<SmallHeap*>(page.heap)->Return(page, first, last, run);
+    Return(UnitAt(first), first, last, run);
   }
   bin.free = next;
 }
@@ -155,7 +153,7 @@ void SmallHeap::Release(Page& page, size_t count) {
   page.used = static_cast<uint16_t>(page.used - count);
   if (page.used == 0) {
     (page.full ? full_ : size_class.partial).Remove(page);
-    --page_counts_[page.size_class];
+    --classes_[page.size_class].pages;
     PutUnit(page.base);
     Activate();
   } else if (page.full) {
@@ -181,7 +179,7 @@ void SmallHeap::FlushCaches() {
       const auto count = static_cast<size_t>(bin.fresh_end.get() - fresh) / kClassSizes[c];
       page.carved = static_cast<uint16_t>(fresh - page.base);
       bin.fresh_end.set(fresh);
-      static_cast<SmallHeap*>(page.heap)->Release(page, count);
+      Release(page, count);
     }
   }
 }
@@ -203,14 +201,15 @@ void SmallHeap::TakePagesOf(Heap& other_heap) {
   take(other.full_, full_);
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
     take(other.classes_[c].partial, classes_[c].partial);
-    classes_[c].used += std::exchange(other.classes_[c].used, 0);
-    page_counts_[c] += std::exchange(other.page_counts_[c], 0);
+    classes_[c].used += other.classes_[c].used;
+    classes_[c].pages += other.classes_[c].pages;
+    other.classes_[c] = {};
   }
   TakeSparesOf(other);
 }
 
 void SmallHeap::ReleasePages() {
-  ReleaseSpares();
+  DiscardSpares();
   SpanBatch batch;
   for (const Page& page : full_) batch.Give(page.base, kUnit);
   for (const Class& size_class : classes_) {
@@ -236,14 +235,14 @@ void SmallHeap::Measure(Usage& usage) const {
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
     usage.in_use += (classes_[c].used - Cached(c)) * kClassSizes[c];
     usage.freed += UnsettledFrees(c) * kClassSizes[c];
-    usage.small_pages += page_counts_[c];
+    usage.small_pages += classes_[c].pages;
   }
 }
 
 void SmallHeap::Describe(Census& census) {
   for (size_t c = kFirstClass; c < kClassCount; ++c) {
     const size_t in_use = classes_[c].used - Cached(c);
-    const size_t pages = page_counts_[c];
+    const size_t pages = classes_[c].pages;
     if (in_use != 0 || pages != 0) {
       census.SmallBlocks(kClassSizes[c], in_use, pages * kLimits[c].blocks, pages);
     }

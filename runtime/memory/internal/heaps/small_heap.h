@@ -23,6 +23,18 @@ class SmallHeap final : public UnitHeap {
 
   Bin* bins() { return bins_.data(); }
 
+  // Counts a request for an empty bin, and returns whether its class is still too little used to be
+  // worth a page. It touches only the thread's caches.
+  bool IsRare(size_t size_class) {
+    const size_t used = rare_use_[size_class];
+    if (used >= kUseForAPage) return false;
+    rare_use_[size_class] = static_cast<uint16_t>(used + kClassSizes[size_class] + kUseOfABlock);
+    return true;
+  }
+  bool HasRoomFor(size_t size_class) const {
+    return has_spare() || !classes_[size_class].partial.empty();
+  }
+
   // Restocks an empty bin, with a new page only if `may_grow`. Only the slot's thread may call.
   bool Refill(size_t size_class, bool may_grow);
   void Settle(Bin& bin);
@@ -34,10 +46,15 @@ class SmallHeap final : public UnitHeap {
   void Describe(Census& census) override;
 
  private:
+  // In bytes, with a charge for each block, since small ones cost more in time than in space.
+  static constexpr size_t kUseForAPage = 2 * kUnit;
+  static constexpr size_t kUseOfABlock = 64;
+
   // The slow paths' side of a size class.
   struct Class {
     List<Page> partial;  // Pages with blocks to give.
-    size_t used;         // The sum of its pages' `used`.
+    size_t used : 37;    // The sum of its pages' `used`.
+    size_t pages : 27;
   };
   // A bin as it was when last settled.
   struct Stock {
@@ -65,7 +82,7 @@ class SmallHeap final : public UnitHeap {
   std::array<Bin, kClassCount> bins_{};
   std::array<Class, kClassCount> classes_{};
   std::array<Stock, kClassCount> stocks_{};
-  std::array<uint32_t, kClassCount> page_counts_{};
+  std::array<uint16_t, kClassCount> rare_use_{};
   List<Page> full_;
 };
 

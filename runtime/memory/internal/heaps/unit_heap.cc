@@ -32,9 +32,13 @@ void UnitHeap::PutUnit(char* base) {
 
 void UnitHeap::ReleaseSpares() {
   if (spares_.empty()) return;
+  DiscardSpares();
+  Shrink(std::exchange(spare_bytes_, 0));
+}
+
+void UnitHeap::DiscardSpares() {
   SpanBatch batch;
   while (const Page* spare = spares_.Pop()) batch.Give(spare->base, kUnit);
-  Shrink(std::exchange(spare_bytes_, 0));
 }
 
 void UnitHeap::TakeSparesOf(UnitHeap& other) {

@@ -21,6 +21,8 @@ class UnitHeap : public Heap {
   void PutUnit(char* base);
   // Gives the spare units back to the pool.
   void ReleaseSpares();
+  // The same, for ReleasePages: without accounting.
+  void DiscardSpares();
   void TakeSparesOf(UnitHeap& other);
 
  private:

@@ -10,9 +10,11 @@
 namespace coppice::internal {
 namespace {
 
+static_assert(Tag::kChunkBits == kUnit - kMinChunk);
+
 constinit SpinLock lock;
 // Units with a free chunk. Their Page::used is a bitmap of the chunks that are taken.
-constinit std::array<List<Page>, kChunkOrders> open_units{};
+constinit std::array<List<Page>, ChunkOrder(kUnit)> open_units{};
 
 uint16_t AllTaken(size_t bytes) { return static_cast<uint16_t>((1U << (kUnit / bytes)) - 1); }
 
@@ -25,7 +27,7 @@ Page* AddUnit(size_t bytes) {
   for (size_t offset = 0; offset < kUnit && !span.zeroed; offset += bytes) {
     reinterpret_cast<Page*>(span.base + offset)->kind = PageKind::kUnused;
   }
-  SetTags(span.base, kUnit, Tag(Tag::kChunks, bytes));
+  SetTags(span.base, kUnit, Tag(static_cast<uint16_t>(Tag::kChunks | (kUnit - bytes)), span.base));
   open_units[ChunkOrder(bytes)].Push(unit);
   return &unit;
 }
@@ -33,6 +35,14 @@ Page* AddUnit(size_t bytes) {
 }  // namespace
 
 Page* TakeChunk(size_t bytes) {
+  if (bytes >= kUnit) {
+    char* base = TakeSpan(bytes).base;
+    if (base == nullptr) return nullptr;
+    auto* chunk = reinterpret_cast<Page*>(base);
+    chunk->kind = PageKind::kUnused;
+    SetTags(base, bytes, Tag(Tag::kChunks, base));
+    return chunk;
+  }
   std::lock_guard guard(lock);
   List<Page>& open = open_units[ChunkOrder(bytes)];
   Page* unit = open.empty() ? AddUnit(bytes) : open.first();
@@ -44,6 +54,7 @@ Page* TakeChunk(size_t bytes) {
 }
 
 void GiveChunk(Page& chunk, size_t bytes) {
+  if (bytes >= kUnit) return GiveSpan(reinterpret_cast<char*>(&chunk), bytes);
   std::lock_guard guard(lock);
   List<Page>& open = open_units[ChunkOrder(bytes)];
   Page& unit = UnitAt(&chunk);
@@ -56,8 +67,8 @@ void GiveChunk(Page& chunk, size_t bytes) {
 }
 
 void ChunkCache::Flush() {
-  for (size_t bytes = kMinChunk; bytes <= kUnit; bytes *= 2) {
-    while (stacks_[ChunkOrder(bytes)].top != nullptr) GiveChunk(*Take(bytes), bytes);
+  for (size_t bytes = kMinChunk; bytes_ != 0; bytes *= 2) {
+    while (Page* chunk = TakeCached(bytes)) GiveChunk(*chunk, bytes);
   }
 }
 

@@ -1,5 +1,5 @@
-// Chunks: naturally aligned pieces of 2, 4, 8 or 16 KiB. They are young arenas' starter pages, and
-// hold the runtime's larger records.
+// Chunks: pieces whose size is a power of two from 2 KiB to 1 MiB, aligned to that size or to a
+// unit. They are mixed pages, and hold the runtime's larger records.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_PAGES_CHUNK_POOL_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_PAGES_CHUNK_POOL_H_
@@ -15,18 +15,18 @@
 namespace coppice::internal {
 
 inline constexpr size_t kMinChunk = 2 * kKiB;
-inline constexpr size_t kChunkOrders = 4;
+inline constexpr size_t kMaxChunk = 1 * kMiB;
 
 constexpr size_t ChunkOrder(size_t bytes) {
   return static_cast<size_t>(__builtin_ctzll(bytes / kMinChunk));
 }
 
-// Any thread may call. A chunk begins with a Page, whose kind is kUnused unless it is a starter
+// Any thread may call. A chunk begins with a Page, whose kind is kUnused unless it is a mixed
 // page. Null if the OS has no more memory.
 Page* TakeChunk(size_t bytes);
 void GiveChunk(Page& chunk, size_t bytes);
 
-// A few chunks of each size, so that short-lived arenas never reach the shared pool.
+// Up to 2 MiB of chunks, so that short-lived arenas never reach the shared pool.
 class ChunkCache {
  public:
   Page* Take(size_t bytes) {
@@ -35,36 +35,35 @@ class ChunkCache {
   }
 
   Page* TakeCached(size_t bytes) {
-    Stack& stack = stacks_[ChunkOrder(bytes)];
-    Page* chunk = stack.top;
+    Page*& top = tops_[ChunkOrder(bytes)];
+    Page* chunk = top;
     if (chunk == nullptr) [[unlikely]] {
       return nullptr;
     }
-    stack.top = chunk->next;
-    --stack.depth;
+    top = chunk->next;
+    bytes_ -= bytes;
     return chunk;
   }
 
   void Give(Page& chunk, size_t bytes) {
     chunk.kind = PageKind::kUnused;
-    Stack& stack = stacks_[ChunkOrder(bytes)];
-    if (stack.depth == kMaxDepth) [[unlikely]] {
+    // Smaller chunks may go further, so that the larger ones cannot crowd them out.
+    if (bytes_ + 4 * bytes > kMaxBytes) [[unlikely]] {
       return GiveChunk(chunk, bytes);
     }
-    chunk.next = stack.top;
-    stack.top = &chunk;
-    ++stack.depth;
+    Page*& top = tops_[ChunkOrder(bytes)];
+    chunk.next = top;
+    top = &chunk;
+    bytes_ += bytes;
   }
 
   void Flush();
 
  private:
-  static constexpr uint32_t kMaxDepth = 8;
-  struct Stack {
-    Page* top = nullptr;
-    uint32_t depth = 0;
-  };
-  std::array<Stack, kChunkOrders> stacks_{};
+  static constexpr size_t kMaxBytes = 2 * kMiB;
+
+  size_t bytes_ = 0;
+  std::array<Page*, ChunkOrder(kMaxChunk) + 1> tops_{};
 };
 
 SpinLock& ChunkPoolLock();

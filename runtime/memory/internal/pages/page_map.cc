@@ -16,22 +16,50 @@ void PurgeWithin(void* begin, void* end) {
   if (first < last) os::Purge(first, static_cast<size_t>(last - first));
 }
 
+constexpr size_t kLeafBytes = RoundUp(sizeof(PageMapLeaf), 64 * kKiB);
+
+PageMapLeaf* MapLeaf() {
+  return reinterpret_cast<PageMapLeaf*>(os::MapBetweenGuardPages(kLeafBytes));
+}
+
+void UnmapLeaf(PageMapLeaf* leaf) {
+  os::Unmap(reinterpret_cast<char*>(leaf) - os::PageSize(), kLeafBytes + 2 * os::PageSize());
+}
+
+PageMapLeaf* LeafAround(Page* first) {
+  return reinterpret_cast<PageMapLeaf*>(Address(first) - offsetof(PageMapLeaf, pages));
+}
+
 }  // namespace
 
 constinit std::atomic<PageMapLeaf*> page_map[size_t{1} << 16]{};
 
-bool CoverInPageMap(const char* base, size_t bytes) {
+bool CoverInPageMap(const char* base, size_t bytes) { return SpareLeaves().Cover(base, bytes); }
+
+SpareLeaves::~SpareLeaves() {
+  while (Page* first = leaves_.Pop()) UnmapLeaf(LeafAround(first));
+}
+
+bool SpareLeaves::ReserveFor(size_t bytes) {
+  for (size_t count = DivideUp(bytes, kLeafSpan) + 1; count > 0; --count) {
+    PageMapLeaf* leaf = MapLeaf();
+    if (leaf == nullptr) return false;
+    leaves_.Push(leaf->pages[0]);
+  }
+  return true;
+}
+
+bool SpareLeaves::Cover(const char* base, size_t bytes) {
   const uintptr_t last = (Address(base) + bytes - 1) / kLeafSpan;
   if (last >= std::size(page_map)) return false;
   for (uintptr_t index = Address(base) / kLeafSpan; index <= last; ++index) {
     if (page_map[index].load(std::memory_order_acquire) != nullptr) continue;
-    auto* leaf = reinterpret_cast<PageMapLeaf*>(os::MapBetweenGuardPages(sizeof(PageMapLeaf)));
+    PageMapLeaf* leaf = leaves_.empty() ? MapLeaf() : LeafAround(leaves_.Pop());
     if (leaf == nullptr) return false;
     PageMapLeaf* absent = nullptr;
     tsan::Release(&page_map[index]);
     if (!page_map[index].compare_exchange_strong(absent, leaf, std::memory_order_acq_rel)) {
-      os::Unmap(reinterpret_cast<char*>(leaf) - os::PageSize(),
-                sizeof(PageMapLeaf) + 2 * os::PageSize());
+      UnmapLeaf(leaf);
     }
   }
   return true;

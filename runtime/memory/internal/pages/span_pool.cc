@@ -8,23 +8,24 @@
 #include "runtime/memory/internal/base/fit_index.h"
 #include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/base/sanitizer.h"
+#include "runtime/memory/internal/pages/huge_pages.h"
 #include "runtime/memory/internal/pages/page_map.h"
 
 namespace coppice::internal {
 namespace {
 
-constexpr size_t kHugePage = 2 * kMiB;
 // Huge pages spare a large heap its page faults, and would bloat a small one.
-constexpr size_t kHugePageThreshold = 8 * kMiB;
+constexpr size_t kHugePageThreshold = 4 * kMiB;
 // Unmapping shorter spans would fragment the process's table of mappings.
 constexpr size_t kMinUnmap = 8 * kMiB;
 // Free spans stop coalescing here, well inside Page::size.
 constexpr size_t kMaxSpan = size_t{1} << 40;
 
 // Page::pool_state of a free span's first and last units; kInUse on every other unit.
-enum State : uint8_t { kInUse, kDirty, kClean };
+// kWarm is the unused rest of a huge page: zero, but resident.
+enum State : uint8_t { kInUse, kDirty, kWarm, kClean };
 
-// The free spans of one state. Dirty and clean spans never coalesce, so that resident memory is
+// The free spans of one state. Spans of different states never coalesce, so that resident memory is
 // reused first and clean memory is known to be zero.
 class FreeSpans {
  public:
@@ -45,19 +46,37 @@ class FreeSpans {
   }
 
   Span Remove(Page& first) {
-    const Span span{first.base, first.bytes(), state_ == kClean};
+    const Span span{first.base, first.bytes(), state_ != kDirty};
     index_.Remove(first);
     first.pool_state = UnitAt(span.base + span.bytes - kUnit).pool_state = kInUse;
     bytes_ -= span.bytes;
     return span;
   }
 
-  // Removes the first `bytes` of a span.
-  Span Cut(Page& first, size_t bytes) {
-    Span span = Remove(first);
-    if (span.bytes > bytes) Insert(span.base + bytes, span.bytes - bytes);
-    span.bytes = bytes;
-    return span;
+  // Removes `bytes` at `alignment` from the front of a span that has room, or from its back.
+  Span Cut(size_t bytes, size_t alignment, bool from_back = false) {
+    const auto place = [&](const Page* span) -> char* {
+      if (span == nullptr) return nullptr;
+      char* end = span->base + span->bytes();
+      char* base = from_back ? AlignDown(end - bytes, alignment) : AlignUp(span->base, alignment);
+      return base >= span->base && base + bytes <= end ? base : nullptr;
+    };
+    Page* found = Find(bytes);
+    if (place(found) == nullptr && alignment > kUnit) found = Find(bytes + alignment - kUnit);
+    char* base = place(found);
+    if (base == nullptr) return {};
+    const Span span = Remove(*found);
+    const auto head = static_cast<size_t>(base - span.base);
+    if (head != 0) Insert(span.base, head);
+    if (head + bytes != span.bytes) Insert(base + bytes, span.bytes - head - bytes);
+    return {base, bytes, span.zeroed};
+  }
+
+  // The same, but takes less if no span has `most`.
+  Span CutUpTo(size_t least, size_t most, size_t alignment) {
+    const Span span = Cut(most, alignment);
+    if (span.base != nullptr || least == most || Largest() == nullptr) return span;
+    return Cut(std::min(most, Largest()->bytes()), alignment);
   }
 
  private:
@@ -104,29 +123,52 @@ class Pool {
  public:
   SpinLock& lock() { return lock_; }
 
-  Span Take(size_t least, size_t most) {
+  // `least` is `most` or one unit.
+  Span Take(size_t least, size_t most, size_t alignment, Use use) {
     std::lock_guard guard(lock_);
-    FreeSpans* source = &dirty_;
-    Page* found = dirty_.Find(most);
-    if (found == nullptr && least < most) found = dirty_.Largest();
-    if (found == nullptr) {
-      source = &clean_;
-      found = clean_.Find(least);
-      if (found == nullptr && AddSegment(least)) found = clean_.Find(least);
-      if (found == nullptr) return {};
+    Span span = dirty_.CutUpTo(least, most, alignment);
+    if (span.base == nullptr) span = CutUnused(least, most, alignment, use);
+    if (span.base == nullptr && AddSegment(least + alignment - kUnit)) {
+      span = CutUnused(least, most, alignment, use);
     }
-    const Span span = source->Cut(*found, std::min(most, found->bytes()));
-    idle_ = std::min(idle_, dirty_.bytes());
-    in_use_ += span.bytes;
-    peak_ = std::max(peak_, in_use_);
-    if (!huge_pages_ && in_use_ >= kHugePageThreshold) StartUsingHugePages();
+    CountTaken(span.bytes);
     return span;
   }
 
-  void Give(char* base, size_t bytes) {
+  Span TakeUsed(size_t bytes, size_t alignment) {
+    std::lock_guard guard(lock_);
+    const Span span = dirty_.Cut(bytes, alignment);
+    CountTaken(span.bytes);
+    return span;
+  }
+
+  // Returns whether the pool now has more dirty memory than it may keep.
+  bool Give(char* base, size_t bytes) {
     std::lock_guard guard(lock_);
     in_use_ -= bytes;
     dirty_.Add(base, bytes);
+    return purge_at_once_ || dirty_.bytes() > most_dirty_;
+  }
+
+  // `change` may have wrapped below 0.
+  void CountOutside(size_t change) {
+    std::lock_guard guard(lock_);
+    CountTaken(change);
+    NoteAddressLimit();
+  }
+
+  void set_purge_at_once(bool at_once) {
+    std::lock_guard guard(lock_);
+    purge_at_once_ = at_once;
+  }
+
+  // Makes the rests of huge pages ordinary dirty memory, so that they can be purged.
+  void CoolDown() {
+    std::lock_guard guard(lock_);
+    while (Page* first = warm_.Largest()) {
+      const Span span = warm_.Remove(*first);
+      dirty_.Add(span.base, span.bytes);
+    }
   }
 
   size_t IdleBytes() {
@@ -134,11 +176,12 @@ class Pool {
     return std::exchange(idle_, dirty_.bytes());
   }
 
-  // How much dirty memory to give up before `bytes` more become resident.
-  size_t Surplus(size_t bytes) {
+  // How much dirty memory to give up, because requests that it could not serve have brought the
+  // process well above its peak of use.
+  size_t Surplus() {
     std::lock_guard guard(lock_);
-    const size_t tolerated = peak_ + std::max(kHugePage, RoundDown(peak_ / 16, kUnit));
-    const size_t resident = in_use_ + dirty_.bytes() + bytes;
+    const size_t tolerated = peak_ + std::max(kHugePage, RoundDown(peak_ / 4, kUnit));
+    const size_t resident = in_use_ + dirty_.bytes();
     return resident > tolerated ? std::min(resident - tolerated, dirty_.bytes()) : 0;
   }
 
@@ -159,7 +202,7 @@ class Pool {
     }
     for (Span span = detached.Pop(); span.base != nullptr; span = detached.Pop()) {
       const Span inner = WholeOsPages(span);
-      const bool purged = inner.bytes != 0 && os::Purge(inner.base, inner.bytes);
+      const bool purged = inner.bytes != 0 && PurgeForGood(inner.base, inner.bytes);
       if (purged) PurgePageMap(inner.base, inner.bytes);
       std::lock_guard guard(lock_);
       (purged ? clean_ : dirty_).Add(inner.base, inner.bytes);
@@ -169,12 +212,12 @@ class Pool {
 
   void Unmap(bool desperate) {
     std::lock_guard guard(lock_);
-    if (!huge_pages_ && !desperate) return;  // A small heap keeps its one segment.
-    first_segment_ = {};
+    if (peak_ < kMinUnmap && !desperate) return;  // A small heap keeps its one segment.
     const size_t shortest = desperate ? std::max(kUnit, os::PageSize()) : kMinUnmap;
     while (Page* first = clean_.Find(shortest)) {
       const Span span = clean_.Remove(*first);
       sanitizer::Allow(span.base, span.bytes);  // The next user of the addresses starts afresh.
+      WithdrawHugePages(span.base, span.bytes);
       PurgePageMap(span.base, span.bytes);
       if (!os::Unmap(span.base, span.bytes)) {
         clean_.Add(span.base, span.bytes);
@@ -198,6 +241,30 @@ class Pool {
     spans.Add(inner.base + inner.bytes, outer.bytes - head - inner.bytes);
   }
 
+  void CountTaken(size_t bytes) {
+    idle_ = std::min(idle_, dirty_.bytes());
+    in_use_ += bytes;
+    peak_ = std::max(peak_, in_use_);
+  }
+
+  // Under a limit, addresses that the pool keeps are denied to mmap and to threads' stacks.
+  void NoteAddressLimit() { most_dirty_ = os::AddressLimit() / 16; }
+
+  // Dense and sparse spans come from opposite ends, so that the ranges with huge pages are
+  // neighbours, which the kernel counts as one mapping.
+  Span CutUnused(size_t least, size_t most, size_t alignment, Use use) {
+    if (use == Use::kSparse) return clean_.Cut(most, alignment, /*from_back=*/true);
+    Span span = warm_.CutUpTo(least, most, alignment);
+    if (span.base != nullptr) return span;
+    if (in_use_ + most >= kHugePageThreshold && HugePagesAllowed()) {
+      span = clean_.Cut(RoundUp(most, kHugePage), std::max(alignment, kHugePage));
+    }
+    if (span.base == nullptr) return clean_.CutUpTo(least, most, alignment);
+    GrantHugePages(span.base, span.bytes);
+    warm_.Add(span.base + most, span.bytes - most);
+    return {span.base, most, true};
+  }
+
   bool AddSegment(size_t least) {
     size_t bytes = kSegment;
     char* base = os::Map(bytes, kHugePage);
@@ -210,68 +277,77 @@ class Pool {
       os::Unmap(base, bytes);
       return false;
     }
-    os::AdviseHugePages(base, bytes, huge_pages_);
-    if (!huge_pages_) first_segment_ = {base, bytes};
+    os::AdviseHugePages(base, bytes, false);
+    NoteAddressLimit();
     sanitizer::AddRoot(base, bytes);
     clean_.Add(base, bytes);
     return true;
   }
 
-  void StartUsingHugePages() {
-    huge_pages_ = true;
-    if (first_segment_.base != nullptr) {
-      os::AdviseHugePages(first_segment_.base, first_segment_.bytes, true);
-    }
-  }
-
   SpinLock lock_;
   FreeSpans dirty_{kDirty};
+  FreeSpans warm_{kWarm};
   FreeSpans clean_{kClean};
   size_t idle_ = 0;  // The least that dirty_ has held since IdleBytes was last called.
   size_t in_use_ = 0;
   size_t peak_ = 0;
-  bool huge_pages_ = false;
-  Span first_segment_;
+  size_t most_dirty_ = SIZE_MAX;
+  bool purge_at_once_ = false;
 };
 
 constinit Pool pool;
 
-Span Take(size_t least, size_t most) {
-  const Span span = pool.Take(least, most);
+Span Allowed(Span span) {
   sanitizer::Allow(span.base, span.bytes);
   return span;
 }
 
 }  // namespace
 
-Span TakeSpan(size_t bytes, size_t alignment) {
-  const size_t slack = std::max(alignment, kUnit) - kUnit;
-  const Span span = Take(bytes + slack, bytes + slack);
-  if (span.base == nullptr) return {};
-  if (span.zeroed) MakeRoomFor(0);
-  char* aligned = AlignUp(span.base, alignment);
-  const auto head = static_cast<size_t>(aligned - span.base);
-  if (head != 0) GiveSpan(span.base, head);
-  if (head != slack) GiveSpan(aligned + bytes, slack - head);
-  return {aligned, bytes, span.zeroed};
+Span TakeSpan(size_t bytes, size_t alignment, Use use) {
+  const Span span = pool.Take(bytes, bytes, std::max(alignment, kUnit), use);
+  if (span.zeroed) {
+    if (use == Use::kSparse) GrantHugePagesIfEarned(span.base, span.bytes);
+    pool.Purge(pool.Surplus());
+  }
+  return Allowed(span);
 }
 
-Span TakeSpanUpTo(size_t bytes) { return Take(kUnit, bytes); }
+Span TakeUsedSpan(size_t bytes, size_t alignment) {
+  return Allowed(pool.TakeUsed(bytes, std::max(alignment, kUnit)));
+}
+
+Span TakeSpanUpTo(size_t bytes) { return Allowed(pool.Take(kUnit, bytes, kUnit, Use::kDense)); }
 
 void GiveSpan(char* base, size_t bytes) {
   SetTags(base, bytes, Tag());
   sanitizer::Forbid(base, bytes);
-  pool.Give(base, bytes);
+  if (pool.Give(base, bytes)) [[unlikely]] {
+    pool.Purge(SIZE_MAX);
+    if (os::AddressLimit() != SIZE_MAX) pool.Unmap(/*desperate=*/false);
+  }
 }
 
-void PurgeIdleSpans() { pool.Purge(pool.IdleBytes()); }
+void PurgeIdleSpans() {
+  const size_t idle = pool.IdleBytes();
+  pool.Purge(idle);
+  if (idle >= kMinUnmap) pool.Unmap(/*desperate=*/false);
+}
 
 void PurgeAllSpans(bool desperate) {
+  pool.CoolDown();
   pool.Purge(SIZE_MAX);
   pool.Unmap(desperate);
 }
 
-void MakeRoomFor(size_t bytes) { pool.Purge(pool.Surplus(bytes)); }
+void PurgeAtOnce(bool at_once) { pool.set_purge_at_once(at_once); }
+
+void CountMapped(size_t bytes) {
+  pool.CountOutside(bytes);
+  pool.Purge(pool.Surplus());
+}
+
+void CountUnmapped(size_t bytes) { pool.CountOutside(0 - bytes); }
 
 SpinLock& SpanPoolLock() { return pool.lock(); }
 

@@ -19,9 +19,14 @@ struct Span {
   bool zeroed = false;
 };
 
+// Whether all of a span is sure to be written soon, as pages of small blocks are.
+enum class Use { kDense, kSparse };
+
 // Exactly `bytes`, a multiple of kUnit; with the alignment, at most kSegment.
-Span TakeSpan(size_t bytes, size_t alignment = kUnit);
-// One unit or more, and at most `bytes`: for callers who can use the pool's fragments.
+Span TakeSpan(size_t bytes, size_t alignment = kUnit, Use use = Use::kDense);
+// The same at any size, but only of memory that has been used before and not yet purged.
+Span TakeUsedSpan(size_t bytes, size_t alignment);
+// One unit or more, and at most `bytes`: for dense callers who can use the pool's fragments.
 Span TakeSpanUpTo(size_t bytes);
 // Takes back any whole units of what was taken, and clears their tags.
 void GiveSpan(char* base, size_t bytes);
@@ -54,12 +59,17 @@ class SpanBatch {
   size_t bytes_ = 0;
 };
 
-// Purges as much as has lain unused since the previous call.
+// Purges as much as has lain unused since the previous call, and unmaps it if that is much.
 void PurgeIdleSpans();
 // Purges every free span, and unmaps the long ones; all of them if `desperate`.
 void PurgeAllSpans(bool desperate);
-// Call before touching `bytes` of new memory: gives up cached memory rather than set a new peak.
-void MakeRoomFor(size_t bytes);
+// Makes GiveSpan purge what it is given, instead of leaving that to PurgeIdleSpans.
+void PurgeAtOnce(bool at_once);
+
+// Counts memory that the caller has mapped or unmapped as though it were taken from the pool or had
+// never been. What is counted may be given to GiveSpan.
+void CountMapped(size_t bytes);
+void CountUnmapped(size_t bytes);
 
 SpinLock& SpanPoolLock();
 

@@ -13,6 +13,7 @@
 #include <cstdint>
 #include <span>
 
+#include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/base/list.h"
 #include "runtime/memory/internal/base/spin_lock.h"
 #include "runtime/memory/internal/pages/chunk_pool.h"
@@ -28,16 +29,21 @@ inline constexpr size_t kMaxSlots = 4096;
 inline constexpr SlotId kSharedSlot = 1;
 inline constexpr SlotId kFirstThreadSlot = 2;
 
+// The calling thread's slot, or kNoSlot.
+[[gnu::tls_model("initial-exec")]] extern constinit thread_local SlotId this_slot;
+
 struct alignas(kCacheLine) ThreadSlot {
+  Gate gate;
   SpinLock lock;
   Relaxed<bool> owned;  // Whether a thread may be using the caches. Written under the lock.
+  bool paused = false;  // Its gate is closed, and its thread has been seen outside since.
   bool lost = false;    // Its thread did not survive a fork.
   SlotId id = 0;
   int thread_id = 0;  // The kernel's, or 0. Guarded by the registry's lock.
   Relaxed<uint32_t> flushed_in_round;
   List<Heap> active;  // Heaps that may have something to give back.
-  // Heaps that were merged away, and whose caches only the slot's thread may empty.
-  List<Heap> retired;
+  // What its arenas have taken or given back, and the process's total does not yet show.
+  Relaxed<ptrdiff_t> unreported;
   ChunkCache chunks;
   SizeForecast forecast;
   List<SavedArena> scopes;
@@ -63,12 +69,60 @@ struct ThreadState {
   // stored here, because such a thread ends without notice.
   SavedArena* current = nullptr;
   uint64_t cleanup_stamp = 0;
+  uint32_t sampling_epoch = 0;  // The profile for which `bytes_to_sample` was drawn.
+  ptrdiff_t bytes_to_sample = 0;
 };
 [[gnu::tls_model("initial-exec")]] extern constinit thread_local ThreadState this_thread;
 
 // Whether the caller, holding the slot's lock, may also touch its caches.
 inline bool MayTouchCaches(const ThreadSlot& slot) {
-  return slot.id == this_slot || !slot.owned.get();
+  return slot.id == this_slot || !slot.owned.get() || slot.paused;
+}
+
+// These need the slot's lock; see gate.h.
+
+// Makes MayTouchCaches true.
+void Pause(ThreadSlot& slot);
+// The same, but gives up on a thread that stays inside, as one stopped by a signal may.
+bool TryPause(ThreadSlot& slot);
+// Pauses every slot, with all their locks held.
+void PauseAll();
+
+// Whether inline allocation is shut out of gates. Changed with every slot's lock held.
+extern Relaxed<bool> divert_allocations;
+
+// For the slot's own thread.
+inline void OpenGate(ThreadSlot& slot) {
+  slot.paused = false;
+  slot.gate.key.set(slot.id);
+  slot.gate.inline_key.set(divert_allocations.get() ? kNoSlot : slot.id);
+}
+inline void CloseGate(ThreadSlot& slot) {
+  slot.gate.key.set(kNoSlot);
+  slot.gate.inline_key.set(kNoSlot);
+}
+
+// Holds the lock of the calling thread's slot, and opens the gate if it has been closed.
+class OwnSlotLock {
+ public:
+  explicit OwnSlotLock(ThreadSlot& slot) : slot_(slot) {
+    slot.lock.lock();
+    if (slot.gate.key.get() == kNoSlot && slot.id == this_slot) [[unlikely]] {
+      OpenGate(slot);
+    }
+  }
+  OwnSlotLock(const OwnSlotLock&) = delete;
+  OwnSlotLock& operator=(const OwnSlotLock&) = delete;
+  ~OwnSlotLock() { slot_.lock.unlock(); }
+
+ private:
+  ThreadSlot& slot_;
+};
+
+// Gate::Leave, for the library's own code that has taken in a freed block.
+[[gnu::always_inline]] inline void LeaveAfterFree(Gate& gate) {
+  tsan::Release(&gate.inside);
+  gate.Leave();
 }
 
 // One past the last slot that has ever been used, or 0 before start-up. Release and acquire: a slot

@@ -1,4 +1,4 @@
-// An arena's control data. It lives in the arena's first starter page.
+// An arena's control data. It lives in the arena's first mixed page.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_STATE_ARENA_STATE_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_STATE_ARENA_STATE_H_
@@ -32,7 +32,21 @@ struct MemSpaceLink {
 // Numbered as the public Checks.
 enum class CheckLevel : uint8_t { kInherit, kNone, kHardened, kDebug };
 // The values are unlikely ones, so that the use of a destroyed arena is usually noticed.
-enum class Life : uint16_t { kDead, kAlive = 0xa11e, kEnding = 0xe2d1, kMerged = 0x3e6d };
+enum class Life : uint16_t {
+  kDead,
+  kAlive = 0xa11e,
+  kEnding = 0xe2d1,
+  kFinalized = 0xf17a,
+  kMerged = 0x3e6d
+};
+
+// ArenaOptions, as the internals see them.
+struct ArenaSettings {
+  size_t page_size;
+  size_t limit;
+  CheckLevel checks;
+  bool track_subtree;
+};
 
 inline constexpr size_t kDefaultPageSize = 64 * kKiB;
 inline constexpr SlotId kManySlots = 0xffff;
@@ -47,14 +61,22 @@ struct ArenaState {
   // Release and acquire: a table is zeroed before it is seen.
   std::atomic<ShardTable*> table{nullptr};
 
-  // Fixed while the arena lives. After a merge that keeps the address, `parent` is the heir.
+  // These change only under the WorldLock. After a merge that keeps the address, `parent` is the
+  // heir: the arena that took the blocks.
   ArenaState* parent = nullptr;
   Shard* parent_shard = nullptr;  // Whose `children` this is among.
-  ArenaState* limiter = nullptr;  // The nearest of itself and its ancestors with a limit.
+  // The nearest of itself and its ancestors that counts its subtree, for a limit or because it was
+  // asked to.
+  ArenaState* tracker = nullptr;
+  Relaxed<size_t> limit;
+
   std::string_view name;
   size_t page_size = kDefaultPageSize;
-  size_t limit = 0;
   CheckLevel checks = CheckLevel::kNone;
+  bool track_subtree = false;
+  // It is expected to end soon, so it grows in long steps; see size_forecast.h.
+  bool short_lived = false;
+  uint8_t birth = 0;  // SizeForecast's count of arenas when it was created.
 
   Life life = Life::kAlive;
   SlotId ended_by = 0;
@@ -62,6 +84,7 @@ struct ArenaState {
   Relaxed<bool> has_adopted;
   Relaxed<bool> has_merged_cleanups;
   Relaxed<bool> report_leaks;
+  Relaxed<bool> has_samples;
   std::atomic<SlotId> current_on{0};  // The slot that has made it current, or kManySlots.
   List<MemSpaceLink> mem_spaces;      // Changed under the memspace registry's lock.
 
@@ -72,7 +95,8 @@ struct ArenaState {
   // Relaxed: they are counts, and publish nothing.
   std::atomic<size_t> held{0};
   std::atomic<size_t> peak{0};
-  std::atomic<size_t> charged{0};  // With a limit: `held` of the whole subtree.
+  std::atomic<size_t> subtree_held{0};  // These two are kept only in a tracker.
+  std::atomic<size_t> subtree_peak{0};
 
   // Relaxed: the list is read only when the arena ends.
   std::atomic<Cleanup*> cleanups{nullptr};

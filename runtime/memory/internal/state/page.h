@@ -13,7 +13,7 @@
 namespace coppice::internal {
 
 class Heap;
-struct Shard;
+struct FreeLists;
 
 // Names a ThreadSlot.
 using SlotId = uint16_t;
@@ -25,7 +25,7 @@ struct FreeBlock {
 
 enum class PageKind : uint8_t {
   kUnused,
-  kStarter,   // Blocks of mixed sizes; the descriptor is at its start.
+  kMixed,     // Blocks of mixed sizes; the descriptor is at its start.
   kSmall,     // Blocks of one size class.
   kLarge,     // Blocks that split and coalesce.
   kExtent,    // One very large block.
@@ -38,11 +38,11 @@ enum class PageKind : uint8_t {
 struct alignas(kCacheLine) Page {
   Page* prev;
   Page* next;
-  char* base;
   union {
-    Heap* heap;
-    Shard* shard;  // For kStarter.
+    char* base;
+    FreeLists* lists;  // For kMixed, which begins at its descriptor: its heap's lists, or null.
   };
+  Heap* heap;
 
   // Blocks freed by other threads, and the link in the slot's queue; see remote_free.h.
   std::atomic<uint64_t> remote;
@@ -57,7 +57,8 @@ struct alignas(kCacheLine) Page {
   uint16_t first_free;
   uint16_t used;
   uint16_t carved;
-  bool full;
+  bool full : 1;
+  bool has_shard : 1;  // A mixed page with a shard's own records, which stays in that slot.
 
   // Belongs to the span pool, which reads it while the page is in use elsewhere.
   uint8_t pool_state;

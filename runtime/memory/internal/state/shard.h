@@ -10,14 +10,14 @@
 
 #include "runtime/memory/internal/base/list.h"
 #include "runtime/memory/internal/base/relaxed.h"
+#include "runtime/memory/internal/base/size_class.h"
 #include "runtime/memory/internal/state/page.h"
 
 namespace coppice::internal {
 
 struct ArenaState;
 
-// What a thread has ready in one size class: freed blocks, newest first, then fresh ones. Only
-// that thread writes it, without a lock.
+// What a thread has ready in one size class: freed blocks, newest first, then fresh ones.
 struct alignas(32) Bin {
   FreeBlock* free;
   Relaxed<char*> fresh;
@@ -27,13 +27,22 @@ struct alignas(32) Bin {
   Relaxed<int32_t> budget;  // Frees left until it is settled again.
 };
 
-// The stretch of a starter page that its thread is bumping through, without a lock.
+// The stretch of a mixed page that its thread is bumping through.
 struct Window {
-  // Release, with acquire in whoever walks the page: the map is valid below the cursor.
-  std::atomic<char*> cursor{nullptr};
+  char* cursor = nullptr;
   char* end = nullptr;
   uintptr_t map = 0;  // Plus a block's address / 16: where to record its size class.
+  // The bytes of every block that has come from the window or from the FreeLists.
   Relaxed<size_t> handed_out;
+};
+
+// The blocks of mixed pages that their own thread has freed, by size class.
+struct FreeLists {
+  Relaxed<int32_t> budget;  // Bytes left to free until the lists are settled.
+  int32_t granted;          // The budget that they were last given.
+  size_t handed_out_then;   // Window::handed_out at that time.
+  uint8_t unused_code;      // Takes the store to the map when a block comes from a list.
+  std::array<FreeBlock*, kClassCount> heads;
 };
 
 enum HeapKind : uint8_t {
@@ -42,43 +51,32 @@ enum HeapKind : uint8_t {
   kExtentHeap,
   kHardenedHeap,
   kDebugHeap,
+  kMixedHeap,  // Last, since the shard itself lives in one of its pages.
   kHeapKinds
 };
 
 // It belongs to a slot rather than a thread, so the next thread to take the slot inherits it.
-// Apart from the first group, its members are guarded by that slot's lock.
 struct Shard {
-  // Read by the slot's thread without the lock, and written only by it while there is one.
   SlotId slot = 0;
-  // Set without the lock, and read by a merge, which the program orders after it.
+  // An allocator holds the arena's address, which must outlast a merge. Any thread may set it.
   Relaxed<bool> keep_address;
-  bool is_stand_in = false;  // Merged away, but still named by starter pages; see `partner`.
-  Bin* bins = nullptr;       // Null while the shard is young and allocates from `window`.
-  Window window;
-  Heap* checked_heap = nullptr;  // The checked heap that new blocks come from.
+  bool has_other_heaps = false;  // Than the mixed one.
 
+  // The thread's caches, which it uses inside its gate; see gate.h.
+  Bin* bins = nullptr;         // Null until the shard is busy enough for size-class pages.
+  FreeLists* lists = nullptr;  // Null until it has freed blocks of mixed pages.
+  Window window;
+  Heap* checked_heap = nullptr;  // The hardened heap that new blocks come from.
+  std::array<Heap*, kHeapKinds> heaps{};
+
+  // The rest is guarded by the slot's lock.
   ArenaState* arena = nullptr;
   // Release and acquire: a shard is complete before it joins its arena's list.
   std::atomic<Shard*> next{nullptr};
   List<ArenaState> children;  // Those that this slot created, newest first.
-
-  // A merged shard with many starter pages lends its address to its heir, so that they need no new
-  // label. The two point to each other, and name the same arena.
-  Shard* partner = nullptr;
-  Page* window_page = nullptr;
-  List<Page> roomy_pages;  // Starter pages with holes worth a look.
-  List<Page> full_pages;
-  uint32_t starter_pages = 0;
-  uint16_t starter_frees = 0;
-  uint8_t starter_pages_taken = 0;  // Both counts stop where the shard is busy.
-  bool has_heaps = false;
-  size_t starter_held = 0;
-  size_t starter_returned = 0;  // window.handed_out less this is in use.
-  size_t hole_credit = 0;       // Free bytes inherited in merges, to use before growing.
-
+  // Children whose destructors have run, and whose memory waits for those of the rest of a subtree.
+  List<ArenaState> finalized_children;
   size_t freed = 0;  // Every byte ever freed, for the phase-wise report.
-  std::array<Heap*, kHeapKinds> heaps{};
-  size_t retired_heaps = 0;  // How many on the slot's retired list are this shard's.
 };
 
 // Finds a slot's shard. It is a cache: a slot that misses searches the arena's list and fills in

@@ -103,15 +103,16 @@ class Tape final : public Census {
 void Record(ArenaState& top, Tape& tape) {
   InitializeProcess();
   WorldLock lock;
+  PauseAll();
   for (int round = 0; round < 2; ++round) {  // The first may forward adopted pages.
     for (ThreadSlot& slot : UsedSlots()) Drain(slot);
   }
   WalkTree(top, [&](ArenaState& arena, size_t depth) {
     Usage usage;
     ForEachShard(arena, [&](Shard& shard) { MeasureShard(shard, usage); });
-    tape.AddArena(
-        {&arena, depth, arena.limit, PublicChecks(arena.checks), PublicStats(arena, usage), usage},
-        arena.name);
+    tape.AddArena({&arena, depth, arena.limit.get(), PublicChecks(arena.checks),
+                   PublicStats(arena, usage), usage},
+                  arena.name);
     ForEachShard(arena, [&](Shard& shard) { DescribeShard(shard, tape); });
   });
 }
