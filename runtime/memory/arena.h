@@ -10,8 +10,8 @@
 #ifndef COPPICE_RUNTIME_MEMORY_ARENA_H_
 #define COPPICE_RUNTIME_MEMORY_ARENA_H_
 
-#if __cplusplus < 202002L
-#error "Coppice needs C++20: pass -std=c++20"
+#if __cplusplus < 201703L
+#error "Coppice needs C++17 or later: pass -std=c++17"
 #endif
 
 #include <chrono>
@@ -23,11 +23,19 @@
 #include <type_traits>
 #include <utility>
 
+// These headers are C++17 but for [[likely]], which both compilers honour there too.
+#ifdef __clang__
+#pragma clang diagnostic push
+#pragma clang diagnostic ignored "-Wc++20-extensions"
+#endif
 #include "runtime/memory/internal/arena/blocks.h"
 #include "runtime/memory/internal/arena/cleanups.h"
 #include "runtime/memory/internal/arena/construct.h"
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/slots/fast_path.h"
+#ifdef __clang__
+#pragma clang diagnostic pop
+#endif
 
 namespace coppice {
 

@@ -7,6 +7,7 @@
 #include "runtime/memory/internal/arena/blocks.h"
 #include "runtime/memory/internal/arena/current_arena.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/slots/thread_slot.h"
 
 namespace coppice::internal {
 namespace {
@@ -25,6 +26,10 @@ void* OrNoMemory(void* block) {
   if (block == nullptr) errno = ENOMEM;
   return block;
 }
+
+// The runtime is compiled to suit a plugin, where __tls_get_addr finds a thread-local and may call
+// malloc. Given one initial-exec use of a variable, GNU ld rewrites all the others to match.
+[[gnu::constructor]] void UseStaticTls() { asm("" : : "r"(&this_slot), "r"(&this_thread)); }
 
 }  // namespace
 

@@ -13,7 +13,7 @@ inline constexpr size_t kMallocAlignment = 16;
 static_assert(kMallocAlignment >= alignof(std::max_align_t));
 
 // Whether a MallocCapture lives on this thread.
-[[gnu::tls_model("initial-exec")]] extern constinit thread_local bool capturing_malloc;
+extern constinit thread_local bool capturing_malloc;
 
 // Null if the thread has no such block ready.
 [[gnu::always_inline]] inline void* MallocFast(size_t size) {

@@ -9,12 +9,13 @@
 
 #include "runtime/memory/internal/arena/bump_journal.h"
 #include "runtime/memory/internal/base/relaxed.h"
-#include "runtime/memory/internal/base/spin_lock.h"
 #include "runtime/memory/internal/base/units.h"
 #include "runtime/memory/internal/state/arena_state.h"
 #include "runtime/memory/internal/state/page.h"
 
 namespace coppice::internal {
+
+class SpinLock;
 
 class BumpSpace {
  public:
@@ -39,9 +40,7 @@ class BumpSpace {
     const size_t rounded = RoundUp(size, 8);
     char* block = cursor_.get();
     // 0, which is also what an overflow gives, wraps round and fails the test.
-    if (rounded - 1 >= static_cast<size_t>(end_ - block)) [[unlikely]] {
-      return nullptr;
-    }
+    if (__builtin_expect(rounded - 1 >= static_cast<size_t>(end_ - block), 0)) return nullptr;
     cursor_.set(block + rounded);
     if (block == nullptr) __builtin_unreachable();
     return block;
@@ -51,10 +50,8 @@ class BumpSpace {
     const size_t rounded = RoundUp(size, 8);
     char* cursor = cursor_.get();
     const size_t gap = Address(cursor) & 8;
-    if (rounded - 1 >= kMaxRequest || gap + rounded > static_cast<size_t>(end_ - cursor))
-        [[unlikely]] {
-      return nullptr;
-    }
+    if (__builtin_expect(rounded - 1 >= kMaxRequest, 0)) return nullptr;
+    if (__builtin_expect(gap + rounded > static_cast<size_t>(end_ - cursor), 0)) return nullptr;
     char* block = cursor + gap;
     ever_less_cursor_.set(ever_less_cursor_.get() - gap);
     cursor_.set(block + rounded);

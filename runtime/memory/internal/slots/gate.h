@@ -35,8 +35,10 @@ struct Gate {
 // For threads that have no slot of their own.
 extern Gate closed_gate;
 
-// The initial-exec model never calls malloc, even in a shared library.
-[[gnu::tls_model("initial-exec")]] extern constinit thread_local Gate* this_gate;
+// __thread tells C++17 that there is no initializer to run. None of the runtime's thread-locals
+// names a TLS model: a program gets the fastest anyway, and in a plugin initial-exec would put all
+// the plugin's own thread-locals in the little static space that the loader keeps spare.
+extern __thread Gate* this_gate;
 
 }  // namespace coppice::internal
 

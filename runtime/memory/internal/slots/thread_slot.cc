@@ -40,7 +40,7 @@ constinit std::atomic<uint32_t> orphan_epoch{0};
 constinit thread_local SlotId this_slot = kNoSlot;
 constinit thread_local ThreadState this_thread;
 constinit Gate closed_gate{Relaxed<SlotId>(kNoSlot), Relaxed<SlotId>(kNoSlot)};
-constinit thread_local Gate* this_gate = &closed_gate;
+__thread Gate* this_gate = &closed_gate;
 constinit Relaxed<bool> divert_allocations;
 
 void Pause(ThreadSlot& slot) { PauseWithin(slot, SIZE_MAX); }

@@ -30,7 +30,7 @@ inline constexpr SlotId kSharedSlot = 1;
 inline constexpr SlotId kFirstThreadSlot = 2;
 
 // The calling thread's slot, or kNoSlot.
-[[gnu::tls_model("initial-exec")]] extern constinit thread_local SlotId this_slot;
+extern constinit thread_local SlotId this_slot;
 
 struct alignas(kCacheLine) ThreadSlot {
   Gate gate;
@@ -72,7 +72,7 @@ struct ThreadState {
   uint32_t sampling_epoch = 0;  // The profile for which `bytes_to_sample` was drawn.
   ptrdiff_t bytes_to_sample = 0;
 };
-[[gnu::tls_model("initial-exec")]] extern constinit thread_local ThreadState this_thread;
+extern constinit thread_local ThreadState this_thread;
 
 // Whether the caller, holding the slot's lock, may also touch its caches.
 inline bool MayTouchCaches(const ThreadSlot& slot) {
