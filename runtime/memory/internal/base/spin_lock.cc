@@ -21,8 +21,8 @@ void Pause() {
 }  // namespace
 
 void SpinLock::Wait() {
-  // Relaxed: only a hint of when to try again.
-  for (int round = 0; held_.load(std::memory_order_relaxed) || !try_lock();) {
+  if (holder() == (Self() | kReserved)) return;
+  for (int round = 0; holder() != 0 || !try_lock();) {
     if (round < kSpins) {
       Pause();
     } else if (round < kSpins + kYields) {
@@ -33,6 +33,20 @@ void SpinLock::Wait() {
     }
     ++round;
   }
+}
+
+void SpinLock::Reserve() {
+  if (IsMine()) return;
+  lock();
+  holder_.store(Self() | kReserved, std::memory_order_relaxed);
+}
+
+void SpinLock::EndReservation() {
+  if (holder() == (Self() | kReserved)) Release();
+}
+
+void SpinLock::Abandon() {
+  if (IsMine()) Release();
 }
 
 }  // namespace coppice::internal

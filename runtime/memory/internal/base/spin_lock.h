@@ -8,6 +8,7 @@
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_BASE_SPIN_LOCK_H_
 
 #include <atomic>
+#include <cstdint>
 
 #include "runtime/internal/tsan.h"
 
@@ -30,11 +31,12 @@ class SpinLock {
  public:
   // Acquire and release: the lock orders what it guards.
   bool try_lock() {
-    if (IsSingleThreaded() && !held_.load(std::memory_order_relaxed)) [[likely]] {
-      held_.store(true, std::memory_order_relaxed);
+    if (IsSingleThreaded() && holder() == 0) [[likely]] {
+      holder_.store(Self(), std::memory_order_relaxed);
       return true;
     }
-    if (held_.exchange(true, std::memory_order_acquire)) return false;
+    uintptr_t none = 0;
+    if (!holder_.compare_exchange_strong(none, Self(), std::memory_order_acquire)) return false;
     tsan::Acquire(this);
     return true;
   }
@@ -44,14 +46,34 @@ class SpinLock {
     }
   }
   void unlock() {
-    tsan::Release(this);
-    held_.store(false, std::memory_order_release);
+    if ((holder() & kReserved) == 0) [[likely]] {
+      Release();
+    }
   }
 
- private:
-  void Wait();
+  // Shuts out every other thread, while this one may go on locking and unlocking. A lock that this
+  // thread holds already, beneath a signal handler, stays as it is.
+  void Reserve();
+  void EndReservation();
+  // Lets go of the lock if this thread has it. For a thread that will never return to unlock it.
+  void Abandon();
 
-  std::atomic<bool> held_{false};
+ private:
+  static constexpr uintptr_t kReserved = 1;
+
+  // Aligned, different in each live thread, and unchanged by a fork.
+  static uintptr_t Self() { return reinterpret_cast<uintptr_t>(__builtin_thread_pointer()); }
+  // Relaxed: it is either this thread's own last word, or a hint.
+  uintptr_t holder() const { return holder_.load(std::memory_order_relaxed); }
+  bool IsMine() const { return (holder() & ~kReserved) == Self(); }
+
+  void Wait();
+  void Release() {
+    tsan::Release(this);
+    holder_.store(0, std::memory_order_release);
+  }
+
+  std::atomic<uintptr_t> holder_{0};
 };
 
 }  // namespace coppice::internal

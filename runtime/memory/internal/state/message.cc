@@ -10,6 +10,8 @@
 
 namespace coppice::internal {
 
+constinit std::atomic<void (*)()> before_abort{nullptr};
+
 Message& Message::Add(const char* format, ...) {
   va_list arguments;
   va_start(arguments, format);
@@ -59,6 +61,7 @@ void Message::Print() {
 
 void Message::Abort() {
   Print();
+  if (const auto let_go = before_abort.load(std::memory_order_relaxed)) let_go();
   std::abort();
 }
 

@@ -4,6 +4,7 @@
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_STATE_MESSAGE_H_
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <string_view>
 
@@ -20,6 +21,7 @@ class Message {
 
   // Writes and empties the text.
   void Print();
+  // Prints, and aborts with no lock held: the program's crash handler may allocate or fork.
   [[noreturn]] void Abort();
 
  private:
@@ -28,6 +30,9 @@ class Message {
   std::array<char, 4096> text_;
   size_t length_ = 0;
 };
+
+// Lets go of all that the calling thread holds. Relaxed: start-up sets it, and it needs no data.
+extern std::atomic<void (*)()> before_abort;
 
 // Aborts with "coppice: <mistake>" and, if there is one, the arena's path.
 [[noreturn, gnu::cold]] void Misuse(const char* mistake, const ArenaState* arena = nullptr);
