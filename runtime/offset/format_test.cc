@@ -1,4 +1,4 @@
-// The file format: the version-1 sample, and what becomes of it when it is damaged.
+// The file format: the stored samples, and what becomes of them when they are damaged.
 
 #include <algorithm>
 #include <cstring>
@@ -9,7 +9,7 @@
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "runtime/offset/offset_arena.h"
-#include "runtime/offset/test_support.h"
+#include "runtime/offset/testing/test_support.h"
 
 namespace coppice {
 namespace {
@@ -100,6 +100,106 @@ TEST_F(FormatTest, WritesTheVersion1Sample) {
   EXPECT_EQ(written.substr(written.size() - 16), Sample().substr(written.size() - 16));
 }
 
+TEST_F(FormatTest, OpensAndWritesTheVersion1SampleWithAnAnnex) {
+  const std::string sample = ReadBytes("testdata/offset/version1_annex.arena");
+  {
+    const OffsetArena arena = Must(Open(sample));
+    EXPECT_EQ(*arena.At(arena.Find<uint64_t>("answer")), 42);
+    EXPECT_FALSE(arena.ChangedSinceFlush());
+  }
+  OffsetArena arena = Must(Open(Sample()));
+  EXPECT_FALSE(arena.Find<uint64_t>("answer"));
+  EXPECT_TRUE(ReadBytes(path_) == Sample());
+  Must(arena.FindOrCreate<uint64_t>("answer", 42UL));
+  Must(arena.FlushWithChecksum());
+  const std::string written = ReadBytes(path_);
+  EXPECT_TRUE(written == sample);
+  // The first release insists on the description, and on zeros in the rest of the header.
+  EXPECT_EQ(written.substr(kHeader, 64), Sample().substr(kHeader, 64));
+  EXPECT_EQ(written.substr(kHeader + 144, 48), std::string(48, '\0'));
+}
+
+// The version-2 sample has reached its second stage. These are places in the file.
+constexpr uint64_t kPiece = 64 << 10;
+constexpr uint64_t kFineMap2 = 2 * kPiece, kCoarseMap2 = 3 * kPiece, kHints2 = 5 * kPiece;
+constexpr uint64_t kCapacity2 = 131072;
+constexpr std::pair<uint64_t, uint64_t> kHoles2[] = {
+    {kData + 1000, 24}, {kData + 2000, 1200}, {kData + 60000, 40000}};
+
+std::string Sample2() { return ReadBytes("testdata/offset/version2.arena"); }
+
+TEST_F(FormatTest, OpensTheVersion2Sample) {
+  OffsetArena arena = Must(Open(Sample2()));
+  EXPECT_STREQ(static_cast<char*>(arena.At(0)), "a reserved prefix");
+  EXPECT_STREQ(static_cast<char*>(arena.At(arena.root())), "format version 2");
+  EXPECT_EQ(*arena.At(arena.Find<uint64_t>("answer")), 42);
+  EXPECT_EQ(*arena.At(arena.Find<int>("question")), 7);
+  EXPECT_FALSE(arena.ChangedSinceFlush());
+  EXPECT_EQ(arena.capacity(), kCapacity2);
+  EXPECT_EQ(arena.max_capacity(), 1000000);
+  EXPECT_EQ(arena.discarded(), 8);
+  EXPECT_EQ(arena.TryFree(kData + 504, 8).code(), kInvalidArgument);
+  for (const auto& [offset, size] : kHoles2) EXPECT_EQ(Must(arena.Allocate(size)), offset);
+  EXPECT_EQ(Must(arena.Allocate(1000000 - kCapacity2)), kData + kCapacity2);
+}
+
+TEST_F(FormatTest, WritesTheVersion2Sample) {
+  OffsetArena arena = Must(OffsetArena::CreateFile(
+      path_, {.capacity = kCapacity, .reserved = 20, .min_segment_size = 16, .max_capacity = 1000000}));
+  std::memcpy(arena.At(0), "a reserved prefix", 18);
+  Must(arena.FindOrCreate<uint64_t>("answer", 42UL));
+  Must(arena.FindOrCreate<int>("question", 7));
+  Must(arena.Resize(kCapacity2));
+  Must(arena.Allocate(kCapacity2 - arena.cursor()));
+  // The second stage's piece of the data starts here.
+  Must(arena.SetRoot(2 * kPiece));
+  std::memcpy(arena.At(arena.root()), "format version 2", 17);
+  for (const auto& [offset, size] : kHoles2) Must(arena.TryFree(offset, size));
+  Must(arena.TryFree(kData + 504, 8));
+  Must(arena.FlushWithChecksum());
+  // Hints depend on history, and may differ.
+  std::string written = ReadBytes(path_);
+  EXPECT_TRUE(written.replace(kHints2, kPiece, Sample2(), kHints2, kPiece) == Sample2());
+}
+
+TEST_F(FormatTest, RefusesAVersion2FileThatIsCutShortOrHasADamagedHeader) {
+  const std::string sample = Sample2();
+  // The first is the file as it was in its first stage, but for the header.
+  for (size_t size : {6 * kPiece + 16, sample.size() - 1, kPiece, kData, kData - 1}) {
+    ExpectRefused(sample.substr(0, size), kDataLoss, "cut short");
+  }
+  for (size_t at = kHeader + 12; at < kData; at += 4) {
+    SCOPED_TRACE(at);
+    std::string bytes = sample;
+    bytes[at] ^= 1;
+    ExpectRefused(bytes, kDataLoss, "damaged");
+  }
+}
+
+TEST_F(FormatTest, ReportsDamageToEitherMapOfVersion2) {
+  const std::string sample = Sample2();
+  const uint64_t word_in_long_hole = 80000 / 8 / 48;
+  const uint64_t fine = kFineMap2 + word_in_long_hole * 8;
+  const uint64_t coarse = kCoarseMap2 + word_in_long_hole / 32 * 8;
+  // The last is a sound word, but it offers cells that the coarse map offers too.
+  for (const auto& [at, word] : {std::pair{fine, std::string("damaged!")},
+                                 std::pair{coarse, std::string("damaged!")},
+                                 std::pair{fine, Sample().substr(kIndex + 10 * 8, 8)}}) {
+    OffsetArena arena = Must(Open(std::string(sample).replace(at, 8, word)));
+    EXPECT_EQ(CodeOf(arena.Allocate(40000)), kDataLoss);
+    EXPECT_EQ(CodeOf(arena.Stats()), kDataLoss);
+    EXPECT_TRUE(arena.ChangedSinceFlush());
+  }
+}
+
+TEST_F(FormatTest, ReportsADamagedName) {
+  std::string bytes = Sample2();
+  bytes[bytes.find("answer")] = 'A';
+  OffsetArena arena = Must(Open(bytes));
+  EXPECT_EQ(CodeOf(arena.FindOrCreate<int>("question")), kDataLoss);
+  EXPECT_FALSE(arena.Find<int>("question"));
+}
+
 TEST_F(FormatTest, RefusesForeignFiles) {
   for (const std::string& bytes :
        {std::string(), std::string("\177ELF"), std::string(100000, '\0')}) {
@@ -109,8 +209,8 @@ TEST_F(FormatTest, RefusesForeignFiles) {
 
 TEST_F(FormatTest, RefusesANewerVersion) {
   std::string bytes = Sample();
-  bytes[kHeader + 8] = 2;
-  ExpectRefused(bytes, kUnimplemented, "format version 2");
+  bytes[kHeader + 8] = 3;
+  ExpectRefused(bytes, kUnimplemented, "format version 3");
 }
 
 TEST_F(FormatTest, RefusesAFileThatIsCutShort) {
@@ -120,6 +220,11 @@ TEST_F(FormatTest, RefusesAFileThatIsCutShort) {
   }
   ExpectRefused(Sample().substr(0, kData) + Sample().substr(kData + 64), kDataLoss, "cut short");
   ExpectRefused(Sample() + "more", kDataLoss, "damaged");
+}
+
+TEST_F(FormatTest, ACutFileIsNotCalledForeignHoweverLongItsPrefix) {
+  Must(OffsetArena::CreateFile(path_, {.capacity = 1 << 20, .reserved = 2 << 20}));
+  ExpectRefused(ReadBytes(path_).substr(0, 5 << 19), kDataLoss, "the file is cut short");
 }
 
 TEST_F(FormatTest, RefusesAnyDamagedByteOfTheHeaderOrFooter) {
@@ -155,8 +260,9 @@ TEST_F(FormatTest, ReportsAnyDamagedByteOfTheFreeMap) {
     if (at < kIndex + 15000 / 8 / 48 * 8) {
       EXPECT_EQ(failure, kDataLoss);
     }
-    Must(arena.Clear());
+    Must(Must(OffsetArena::OpenFile(path_)).Clear());
     EXPECT_EQ(Must(arena.Stats()).available, kCapacity);
+    Must(arena.TryFree(Must(arena.Allocate(kCapacity)), 8000));
   }
 }
 
@@ -188,6 +294,20 @@ TEST_F(FormatTest, ReportsAFreeMapThatContradictsTheCursor) {
   EXPECT_EQ(CodeOf(arena.Stats()), kDataLoss);
   EXPECT_EQ(CodeOf(arena.Allocate(10008)), kDataLoss);
   EXPECT_EQ(arena.DiscardFreeList().code(), kDataLoss);
+}
+
+// A copy that was taken during writes can have an earlier header than index.
+TEST_F(FormatTest, NeverRaisesTheCursorOverCellsThatAreMarkedFree) {
+  for (uint64_t max_capacity : {0, 4096}) {
+    unlink(path_.c_str());
+    OffsetArena original =
+        Must(OffsetArena::CreateFile(path_, {.capacity = 4096, .max_capacity = max_capacity}));
+    const std::string header = ReadBytes(path_).substr(0, original.data_offset());
+    original.Free(Must(original.Allocate(4096)) + 64, 3000);
+    OffsetArena copy = Must(Open(ReadBytes(path_).replace(0, header.size(), header)));
+    EXPECT_EQ(CodeOf(copy.Allocate(512)), kDataLoss);
+    EXPECT_EQ(CodeOf(copy.Stats()), kDataLoss);
+  }
 }
 
 TEST_F(FormatTest, KeepsNothingInFreedBlocks) {

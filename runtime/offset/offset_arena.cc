@@ -2,143 +2,120 @@
 
 #include <algorithm>
 #include <bit>
-#include <optional>
 
 #include "absl/strings/str_cat.h"
 #include "runtime/internal/tsan.h"
-#include "runtime/offset/internal/allocator.h"
-#include "runtime/offset/internal/region.h"
+#include "runtime/offset/internal/region/names.h"
+#include "runtime/offset/internal/region/region.h"
 
 namespace coppice {
 namespace {
 
-using offset_internal::Allocator;
-using offset_internal::AtomicMachine;
+using offset_internal::AtomicAccess;
+using offset_internal::Backing;
 using offset_internal::Cells;
-using offset_internal::DamagedFreeList;
-using offset_internal::Grant;
 using offset_internal::kCellSize;
+using offset_internal::LoadField;
 using offset_internal::Outcome;
-using offset_internal::PlainMachine;
 using offset_internal::Region;
-using offset_internal::Request;
 using offset_internal::SealField;
-using offset_internal::UnsealField;
 
-uint64_t CellsFor(uint64_t size) {
-  return std::max<uint64_t>(offset_internal::DivideUp(size, kCellSize), 1);
+// A symbolic link to nothing can be neither opened nor created, so trying again must end.
+constexpr int kOpenOrCreateAttempts = 16;
+
+OffsetOpenOptions AccessOf(const OffsetArenaOptions& options) {
+  return {.single_thread = options.single_thread, .max_retries = options.max_retries};
 }
 
-uint64_t ValueOf(uint64_t& sealed) { return UnsealField(AtomicMachine::Load(sealed)); }
-
-absl::Status ReadOnly() { return absl::FailedPreconditionError("the offset arena is read-only"); }
-
-absl::Status WithPath(const std::string& path, const absl::Status& status) {
-  if (status.ok() || path.empty()) return status;
-  return absl::Status(status.code(), absl::StrCat(path, ": ", status.message()));
+absl::Status CheckAlignment(uint64_t alignment) {
+  if (std::has_single_bit(alignment) && alignment <= offset_internal::kMaxAlignment) {
+    return absl::OkStatus();
+  }
+  return absl::InvalidArgumentError(
+      absl::StrCat("the alignment must be a power of two up to 4096, not ", alignment));
 }
 
 }  // namespace
 
-// What the copies of a handle share: the region, and the allocator variant that works on it.
+// What the copies of a handle share.
 class OffsetArena::State : public View {
  public:
-  static absl::StatusOr<OffsetArena> Make(absl::StatusOr<Region> region, const std::string& path) {
-    if (!region.ok()) return WithPath(path, region.status());
-    return OffsetArena(std::make_shared<State>(*std::move(region), path));
+  static absl::StatusOr<OffsetArena> Create(Backing backing, const OffsetArenaOptions& options,
+                                            const std::string& path) {
+    auto state = std::make_shared<State>(backing, AccessOf(options), path);
+    return Finish(state, state->region.Create(options, path));
   }
 
-  State(Region region, std::string path) : region_(std::move(region)), path_(std::move(path)) {
-    Attach();
+  static absl::StatusOr<OffsetArena> Open(const OffsetOpenOptions& options,
+                                          const std::string& path) {
+    auto state = std::make_shared<State>(Backing::kFile, options, path);
+    const absl::Status status = state->region.Open(path);
+    if (status.ok()) DropClearedNames(state->region);
+    return Finish(state, status);
   }
 
-  const Region& region() const { return region_; }
-  absl::Status Named(const absl::Status& status) const { return WithPath(path_, status); }
+  State(Backing backing, const OffsetOpenOptions& access, std::string path)
+      : region(backing, access), path_(std::move(path)) {}
 
-  template <class Function>
-  [[gnu::always_inline]] auto WithAllocator(Function function) {
-    return shared_ ? function(*shared_) : function(*plain_);
+  [[gnu::noinline]] absl::Status WithPath(const absl::Status& status) const {
+    if (status.ok() || path_.empty()) return status;
+    return absl::Status(status.code(), absl::StrCat(path_, ": ", status.message()));
+  }
+
+  void UpdateView() {
+    // Other threads may be reading the base of a region that only grew, and so has not moved.
+    if (base != region.base()) base = region.base();
+    end.store(region.data_end(), std::memory_order_relaxed);
   }
 
   [[gnu::always_inline]] absl::StatusOr<uint64_t> Allocate(uint64_t size, uint64_t alignment_mask) {
-    if (size >= allocatable_below_) return AllocationError(Outcome::kFull, size);
-    const Request request = {CellsFor(size), alignment_mask, data_offset_ / kCellSize};
-    const Grant grant = WithAllocator([&](auto& allocator) { return allocator.Allocate(request); });
-    if (grant.outcome != Outcome::kOk) return AllocationError(grant.outcome, size);
+    absl::StatusOr<uint64_t> offset = region.Allocate(size, alignment_mask);
     internal::tsan::Acquire(this);
-    return data_offset_ + grant.cell * kCellSize;
+    if (!offset.ok()) [[unlikely]] {
+      offset = WithPath(offset.status());
+    }
+    return offset;
   }
 
   Outcome Free(uint64_t offset, uint64_t size) {
     if (offset == 0) return Outcome::kOk;
-    if (size >= allocatable_below_ || offset < data_offset_ || offset >= end ||
-        size > end - offset || offset % kCellSize != 0) {
-      return Outcome::kNotAllocated;
-    }
-    const uint64_t cell = (offset - data_offset_) / kCellSize;
-    const Cells block = {cell, cell + CellsFor(size)};
     internal::tsan::Release(this);
-    return WithAllocator([&](auto& allocator) { return allocator.Free(block); });
+    return region.Free(offset, size);
   }
 
   absl::Status CheckRoot(uint64_t offset) const {
-    if (region_.access().read_only) return Named(ReadOnly());
-    if (offset < end) return absl::OkStatus();
-    return Named(
+    if (region.read_only()) return WithPath(offset_internal::ReadOnlyError());
+    if (offset < region.data_end()) return absl::OkStatus();
+    return WithPath(
         absl::InvalidArgumentError(absl::StrCat("root ", offset, " is outside the region")));
   }
 
-  absl::Status Resize(uint64_t capacity) {
-    const absl::Status status = region_.Resize(capacity);
-    Attach();
-    return Named(status);
-  }
+  Region region;
 
  private:
-  void Attach() {
-    base = region_.base();
-    end = region_.layout().data_end();
-    data_offset_ = region_.layout().data_offset();
-    allocatable_below_ = region_.access().read_only ? 0 : region_.layout().capacity + 1;
-    if (region_.access().single_thread) {
-      plain_.emplace(region_.parts());
-    } else {
-      shared_.emplace(region_.parts());
-    }
+  static absl::StatusOr<OffsetArena> Finish(const std::shared_ptr<State>& state,
+                                            const absl::Status& status) {
+    if (!status.ok()) return state->WithPath(status);
+    state->UpdateView();
+    return OffsetArena(state);
   }
 
-  [[gnu::noinline]] absl::StatusOr<uint64_t> AllocationError(Outcome outcome, uint64_t size) const {
-    if (region_.access().read_only) return Named(ReadOnly());
-    if (outcome == Outcome::kDamaged) return Named(DamagedFreeList());
-    if (outcome == Outcome::kContended) {
-      return Named(absl::UnavailableError(absl::StrCat("gave up allocating ", size, " bytes after ",
-                                                       region_.access().max_retries, " retries")));
-    }
-    return Named(absl::ResourceExhaustedError(absl::StrCat(
-        "no room for ", size, " bytes in an offset arena of ", region_.layout().capacity)));
-  }
-
-  uint64_t data_offset_ = 0;
-  uint64_t allocatable_below_ = 0;  // One comparison rules out both overflow and read-only use.
-  Region region_;
   std::string path_;
-  std::optional<Allocator<AtomicMachine>> shared_;
-  std::optional<Allocator<PlainMachine>> plain_;
 };
 
 OffsetArena::State& OffsetArena::state() const { return static_cast<State&>(*view_); }
 
 absl::StatusOr<OffsetArena> OffsetArena::CreateOnHeap(OffsetArenaOptions options) {
-  return State::Make(Region::Create(Region::Backing::kHeap, options), "");
+  return State::Create(Backing::kHeap, options, "");
 }
 
 absl::StatusOr<OffsetArena> OffsetArena::CreateAnonymous(OffsetArenaOptions options) {
-  return State::Make(Region::Create(Region::Backing::kAnonymous, options), "");
+  return State::Create(Backing::kAnonymous, options, "");
 }
 
 absl::StatusOr<OffsetArena> OffsetArena::CreateFile(const std::string& path,
                                                     OffsetArenaOptions options) {
-  return State::Make(Region::CreateFile(path, options), path);
+  return State::Create(Backing::kFile, options, path);
 }
 
 absl::StatusOr<OffsetArena> OffsetArena::OpenFile(const std::string& path) {
@@ -147,17 +124,24 @@ absl::StatusOr<OffsetArena> OffsetArena::OpenFile(const std::string& path) {
 
 absl::StatusOr<OffsetArena> OffsetArena::OpenFile(const std::string& path,
                                                   OffsetOpenOptions options) {
-  return State::Make(Region::OpenFile(path, options), path);
+  return State::Open(options, path);
+}
+
+absl::StatusOr<OffsetArena> OffsetArena::OpenOrCreateFile(const std::string& path,
+                                                          OffsetArenaOptions options) {
+  for (int attempt = 1;; ++attempt) {
+    absl::StatusOr<OffsetArena> arena = OpenFile(path, AccessOf(options));
+    if (!absl::IsNotFound(arena.status()) || attempt == kOpenOrCreateAttempts) return arena;
+    arena = CreateFile(path, options);
+    if (!absl::IsAlreadyExists(arena.status())) return arena;
+  }
 }
 
 absl::StatusOr<uint64_t> OffsetArena::Allocate(uint64_t size) { return state().Allocate(size, 0); }
 
 absl::StatusOr<uint64_t> OffsetArena::Allocate(uint64_t size, uint64_t alignment) {
-  if (!std::has_single_bit(alignment) || alignment > offset_internal::kMaxAlignment) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("the alignment must be a power of two up to 4096, not ", alignment));
-  }
-  return state().Allocate(size, CellsFor(alignment) - 1);
+  if (absl::Status status = CheckAlignment(alignment); !status.ok()) return status;
+  return state().Allocate(size, offset_internal::CellsIn(alignment) - 1);
 }
 
 void OffsetArena::Free(uint64_t offset, uint64_t size) { state().Free(offset, size); }
@@ -165,83 +149,106 @@ void OffsetArena::Free(uint64_t offset, uint64_t size) { state().Free(offset, si
 absl::Status OffsetArena::TryFree(uint64_t offset, uint64_t size) {
   const Outcome outcome = state().Free(offset, size);
   if (outcome == Outcome::kOk) return absl::OkStatus();
-  if (read_only()) return state().Named(ReadOnly());
-  if (outcome == Outcome::kDamaged) return state().Named(DamagedFreeList());
-  return state().Named(absl::InvalidArgumentError(
+  if (read_only()) return state().WithPath(offset_internal::ReadOnlyError());
+  if (outcome == Outcome::kDamaged) return state().WithPath(offset_internal::DamagedMapError());
+  return state().WithPath(absl::InvalidArgumentError(
       absl::StrCat("the ", size, " bytes at offset ", offset, " are not an allocated block")));
 }
 
+void* OffsetArena::AtNewEnd(uint64_t offset, uint64_t size) const {
+  const uint64_t end = state().region.data_end();
+  if (offset > end || size > end - offset) return nullptr;
+  // A thread that races us may store an older end, which only brings a later call here again.
+  view_->end.store(end, std::memory_order_relaxed);
+  return view_->base + offset;
+}
+
+absl::StatusOr<uint64_t> OffsetArena::FindOrBuild(std::string_view name, uint64_t size,
+                                                  uint64_t alignment,
+                                                  absl::FunctionRef<void(void*)> build) {
+  if (absl::Status status = CheckAlignment(alignment); !status.ok()) return status;
+  absl::StatusOr<uint64_t> offset =
+      FindOrBuildNamed(state().region, {name, size, alignment}, build);
+  if (!offset.ok()) return state().WithPath(offset.status());
+  return offset;
+}
+
+uint64_t OffsetArena::FindOrZero(std::string_view name, uint64_t size, uint64_t alignment) const {
+  return FindNamed(state().region, {name, size, alignment}).value_or(0);
+}
+
 uint64_t OffsetArena::root() const {
-  uint64_t& root = state().region().header().root;
-  const uint64_t offset = ValueOf(root);
+  uint64_t& root = state().region.header().root;
+  const uint64_t offset = LoadField(root);
   internal::tsan::Acquire(&root);
   return offset;
 }
 
 absl::Status OffsetArena::SetRoot(uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  uint64_t& root = state().region().header().root;
+  uint64_t& root = state().region.header().root;
   internal::tsan::Release(&root);
-  AtomicMachine::Store(root, SealField(offset));
+  AtomicAccess::Store(root, SealField(offset));
   return absl::OkStatus();
 }
 
 absl::StatusOr<bool> OffsetArena::CompareAndSetRoot(uint64_t expected, uint64_t offset) {
   if (absl::Status status = state().CheckRoot(offset); !status.ok()) return status;
-  uint64_t& root = state().region().header().root;
+  uint64_t& root = state().region.header().root;
   internal::tsan::Release(&root);
-  const bool replaced = AtomicMachine::Replace(root, SealField(expected), SealField(offset));
+  const bool replaced = AtomicAccess::Replace(root, SealField(expected), SealField(offset));
   internal::tsan::Acquire(&root);
   return replaced;
 }
 
-uint64_t OffsetArena::capacity() const { return state().region().layout().capacity; }
-uint64_t OffsetArena::reserved() const { return state().region().layout().reserved; }
-uint64_t OffsetArena::data_offset() const { return state().region().layout().data_offset(); }
-uint64_t OffsetArena::cursor() const {
-  return ValueOf(state().region().header().cursor) * kCellSize;
-}
+uint64_t OffsetArena::capacity() const { return state().region.capacity(); }
+uint64_t OffsetArena::max_capacity() const { return state().region.layout().max_capacity; }
+uint64_t OffsetArena::reserved() const { return state().region.layout().reserved; }
+uint64_t OffsetArena::data_offset() const { return state().region.layout().data_offset(); }
+uint64_t OffsetArena::cursor() const { return state().region.cursor() * kCellSize; }
 uint64_t OffsetArena::discarded() const {
-  return ValueOf(state().region().header().discarded) * kCellSize;
+  // The first release counted a block again each time that it was freed.
+  const uint64_t counted = LoadField(state().region.header().discarded) * kCellSize;
+  return std::min(counted, cursor());
 }
-uint64_t OffsetArena::min_segment_size() const {
-  return state().region().layout().min_segment_size;
-}
-Recycling OffsetArena::recycling() const { return state().region().layout().recycling; }
-bool OffsetArena::read_only() const { return state().region().access().read_only; }
+uint64_t OffsetArena::min_segment_size() const { return state().region.layout().min_segment_size; }
+Recycling OffsetArena::recycling() const { return state().region.layout().recycling; }
+bool OffsetArena::read_only() const { return state().region.read_only(); }
 
 absl::StatusOr<OffsetArenaStats> OffsetArena::Stats() const {
   OffsetArenaStats stats;
-  const absl::Status status = state().region().Survey([&](Cells segment) {
+  const absl::Status status = state().region.Survey([&](Cells segment) {
     ++stats.free_segments;
     stats.available += segment.length() * kCellSize;
     stats.largest_free_segment = std::max(stats.largest_free_segment, segment.length() * kCellSize);
   });
-  if (!status.ok()) return state().Named(status);
-  const uint64_t total = view_->end - data_offset();
-  stats.available = std::min(total, stats.available + total - cursor());
-  stats.discarded = discarded();
-  stats.in_use = total - std::min(total, stats.available + stats.discarded);
+  if (!status.ok()) return state().WithPath(status);
+  const uint64_t below_cursor = cursor();
+  const uint64_t total = state().region.data_end() - data_offset();
+  stats.available = std::min(total, stats.available + total - below_cursor);
+  stats.discarded = std::min(discarded(), total - stats.available);
+  stats.in_use = total - stats.available - stats.discarded;
   return stats;
 }
 
 absl::Status OffsetArena::DiscardFreeList() {
-  if (read_only()) return state().Named(ReadOnly());
-  const Outcome outcome =
-      state().WithAllocator([](auto& allocator) { return allocator.DiscardFreeList(); });
-  return outcome == Outcome::kOk ? absl::OkStatus() : state().Named(DamagedFreeList());
+  return state().WithPath(state().region.DiscardFreeSegments());
 }
 
-absl::Status OffsetArena::Clear() {
-  if (absl::Status status = SetRoot(0); !status.ok()) return status;
-  state().WithAllocator([](auto& allocator) { allocator.Clear(); });
-  return absl::OkStatus();
+absl::Status OffsetArena::Clear() { return state().WithPath(state().region.Clear()); }
+
+absl::Status OffsetArena::Flush() { return state().WithPath(state().region.Flush()); }
+
+absl::Status OffsetArena::FlushWithChecksum() {
+  return state().WithPath(state().region.FlushWithChecksum());
 }
 
-absl::Status OffsetArena::Flush() { return state().Named(state().region().Flush()); }
+bool OffsetArena::ChangedSinceFlush() const { return state().region.ChangedSinceFlush(); }
 
 absl::Status OffsetArena::Resize(uint64_t capacity) {
-  return read_only() ? state().Named(ReadOnly()) : state().Resize(capacity);
+  const absl::Status status = state().region.Resize(capacity);
+  state().UpdateView();
+  return state().WithPath(status);
 }
 
 }  // namespace coppice

@@ -1,7 +1,8 @@
 // An arena addressed by offsets, for memory that outlives a process or is shared between several.
 //
 // A region is the user's reserved prefix, a header, then `capacity` bytes of data. An offset counts
-// from the start of the prefix, so it means the same at any address and in any process.
+// from the start of the prefix, so it means the same at any address and in any process. With
+// `max_capacity` the data grows when it is full; no address moves, and every process follows.
 //
 // Any thread of any process may call any method at any time, except those that say the region must
 // be quiet. None takes a lock or waits for another process. A process that is killed may leak the
@@ -14,13 +15,16 @@
 #error "Coppice needs C++20: pass -std=c++20"
 #endif
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <new>
 #include <string>
+#include <string_view>
 #include <type_traits>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
 #include "runtime/offset/offset.h"
@@ -57,10 +61,15 @@ class OffsetArena {
   static absl::StatusOr<OffsetArena> OpenFile(const std::string& path);
   static absl::StatusOr<OffsetArena> OpenFile(const std::string& path, OffsetOpenOptions options);
 
+  // Opens the file, or creates it if there is none. Callers that race all get the same file. One
+  // that exists keeps the options with which it was made.
+  static absl::StatusOr<OffsetArena> OpenOrCreateFile(const std::string& path,
+                                                      OffsetArenaOptions options);
+
   // Returns the offset, never 0, of an uninitialized block. Its size is rounded up to 8, and is at
   // least 8. It is aligned to 8, or to `alignment`: a power of two up to 4,096. Fails with
-  // kResourceExhausted if nothing can hold it, kUnavailable after `max_retries` lost races, and
-  // kDataLoss if the free list is damaged.
+  // kResourceExhausted if nothing can hold it and the region cannot grow, kUnavailable after
+  // `max_retries` lost races, and kDataLoss if the free map is damaged.
   absl::StatusOr<uint64_t> Allocate(uint64_t size);
   absl::StatusOr<uint64_t> Allocate(uint64_t size, uint64_t alignment);
 
@@ -73,7 +82,8 @@ class OffsetArena {
   // `size` bytes from there lie within the region, so offsets read from a file can be checked.
   void* At(uint64_t offset, uint64_t size = 0) const {
     const View& view = *view_;
-    return offset <= view.end && size <= view.end - offset ? view.base + offset : nullptr;
+    const uint64_t end = view.end.load(std::memory_order_relaxed);
+    return offset <= end && size <= end - offset ? view.base + offset : AtNewEnd(offset, size);
   }
 
   // Null for an offset that is null, misaligned or out of range.
@@ -91,20 +101,34 @@ class OffsetArena {
   // T must hold no pointers, virtual functions' included.
   template <class T, class... Args>
   absl::StatusOr<Offset<T>> New(Args&&... args) {
-    static_assert(std::is_trivially_destructible_v<T> && !std::is_polymorphic_v<T>);
     const absl::StatusOr<uint64_t> offset = Allocate(sizeof(T), alignof(T));
     if (!offset.ok()) return offset.status();
-    if constexpr (std::is_aggregate_v<T>) {
-      ::new (At(*offset)) T{std::forward<Args>(args)...};
-    } else {
-      ::new (At(*offset)) T(std::forward<Args>(args)...);
-    }
+    Construct<T>(view_->base + *offset, std::forward<Args>(args)...);
     return Offset<T>(*offset);
   }
 
   template <class T>
   void Delete(Offset<T> offset) {
     Free(offset.value(), sizeof(T));
+  }
+
+  // The object of this name, made as by `New` if there is none. Callers that race all get the same
+  // one, fully built; each may build a candidate, and the losers' are freed. It lasts until `Clear`,
+  // and must not be deleted. A name is up to 65,535 bytes of any value. If its object has another
+  // size or alignment than T, that is kInvalidArgument.
+  template <class T, class... Args>
+  absl::StatusOr<Offset<T>> FindOrCreate(std::string_view name, Args&&... args) {
+    const absl::StatusOr<uint64_t> offset =
+        FindOrBuild(name, sizeof(T), alignof(T),
+                    [&](void* place) { Construct<T>(place, std::forward<Args>(args)...); });
+    if (!offset.ok()) return offset.status();
+    return Offset<T>(*offset);
+  }
+
+  // Null unless `FindOrCreate` would find the object.
+  template <class T>
+  Offset<T> Find(std::string_view name) const {
+    return Offset<T>(FindOrZero(name, sizeof(T), alignof(T)));
   }
 
   // One offset kept in the header, from which the user finds the rest; at first 0. Whoever reads a
@@ -115,6 +139,7 @@ class OffsetArena {
   absl::StatusOr<bool> CompareAndSetRoot(uint64_t expected, uint64_t offset);
 
   uint64_t capacity() const;
+  uint64_t max_capacity() const;  // 0 if the region does not grow by itself.
   uint64_t reserved() const;
   uint64_t data_offset() const;  // Where the data begins.
   uint64_t cursor() const;       // How many bytes of data lie below the cursor.
@@ -123,34 +148,62 @@ class OffsetArena {
   Recycling recycling() const;
   bool read_only() const;  // If so, whatever would change the region is kFailedPrecondition.
 
-  // Reads the whole free list, and so finds any damage to it. Exact when the region is quiet.
+  // Reads the whole free map, and so finds any damage to it. Exact when the region is quiet.
   absl::StatusOr<OffsetArenaStats> Stats() const;
 
   // Gives up the free segments, and counts them as discarded.
   absl::Status DiscardFreeList();
 
-  // Frees every block and sets the root to 0; the prefix stays. The region must be quiet.
+  // Frees every block and name, and sets the root to 0. The prefix and the capacity stay. The region
+  // must be quiet.
   absl::Status Clear();
 
   // Returns once a file is on disk. Does nothing for other backings.
   absl::Status Flush();
+
+  // `Flush`, having stored a checksum of the prefix, the data and the arena's own records. By it
+  // `ChangedSinceFlush` tells, in any process and after a crash or a power cut too, whether anything
+  // was changed since, even through a pointer; without one it says true. Both read all that is in
+  // use, and the region must be quiet.
+  absl::Status FlushWithChecksum();
+  bool ChangedSinceFlush() const;
 
   // Grows or truncates the region, which must be quiet. Offsets stay valid; addresses do not, even
   // after a failure. Copies of this handle follow. A file that is open anywhere else, in a forked
   // process too, is kUnavailable. Processes that share an anonymous region keep the old one.
   // Cutting off a block that is not free is kFailedPrecondition. A `single_thread` handle does not
   // notice forked processes.
+  //
+  // A region with a `max_capacity` cannot be made larger than that (kInvalidArgument). Up to there,
+  // growing it is like growth by itself: it need not be quiet or alone, and no address moves.
   absl::Status Resize(uint64_t capacity);
 
  private:
   struct View {
     char* base = nullptr;
-    uint64_t end = 0;
+    std::atomic<uint64_t> end = 0;  // Of the data, when we last looked.
   };
   class State;
 
   explicit OffsetArena(std::shared_ptr<View> view) : view_(std::move(view)) {}
   State& state() const;
+
+  template <class T, class... Args>
+  static void Construct(void* place, Args&&... args) {
+    static_assert(std::is_trivially_destructible_v<T> && !std::is_polymorphic_v<T>);
+    if constexpr (std::is_aggregate_v<T>) {
+      ::new (place) T{std::forward<Args>(args)...};
+    } else {
+      ::new (place) T(std::forward<Args>(args)...);
+    }
+  }
+
+  // `At`, after looking whether the region has grown.
+  [[gnu::cold]] void* AtNewEnd(uint64_t offset, uint64_t size) const;
+
+  absl::StatusOr<uint64_t> FindOrBuild(std::string_view name, uint64_t size, uint64_t alignment,
+                                       absl::FunctionRef<void(void*)> build);
+  uint64_t FindOrZero(std::string_view name, uint64_t size, uint64_t alignment) const;
 
   std::shared_ptr<View> view_;  // A State.
 };

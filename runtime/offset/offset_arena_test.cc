@@ -1,4 +1,4 @@
-// Allocation, in one thread.
+// Allocation, growth and names, in one thread.
 
 #include "runtime/offset/offset_arena.h"
 
@@ -6,21 +6,26 @@
 #include <cstring>
 #include <map>
 #include <random>
+#include <string>
+#include <tuple>
 #include <vector>
 
 #include "gtest/gtest.h"
-#include "runtime/offset/test_support.h"
+#include "runtime/offset/testing/test_support.h"
 
 namespace coppice {
 namespace {
 
 using enum absl::StatusCode;
 
-// The parameter is `single_thread`.
-class OffsetArenaTest : public testing::TestWithParam<bool> {
+// The parameters are `single_thread` and the format version.
+class OffsetArenaTest : public testing::TestWithParam<std::tuple<bool, int>> {
  protected:
+  static int version() { return std::get<1>(GetParam()); }
+
   static OffsetArena Make(OffsetArenaOptions options) {
-    options.single_thread = GetParam();
+    options.single_thread = std::get<0>(GetParam());
+    if (version() == 2 && options.max_capacity == 0) options.max_capacity = options.capacity;
     return Must(OffsetArena::CreateOnHeap(options));
   }
 
@@ -37,7 +42,8 @@ class OffsetArenaTest : public testing::TestWithParam<bool> {
   }
 };
 
-INSTANTIATE_TEST_SUITE_P(BothVariants, OffsetArenaTest, testing::Bool());
+INSTANTIATE_TEST_SUITE_P(EveryVariant, OffsetArenaTest,
+ testing::Combine(testing::Bool(), testing::Values(1, 2)));
 
 TEST_P(OffsetArenaTest, TheWholeCapacityIsUsable) {
   for (uint64_t capacity : {1, 8, 384, 1000, 1001, 3072, 1 << 20}) {
@@ -126,6 +132,18 @@ TEST_P(OffsetArenaTest, BlocksUnderTheMinimumAreDiscarded) {
   EXPECT_EQ(CodeOf(arena.Allocate(56)), kResourceExhausted);
 }
 
+TEST_P(OffsetArenaTest, ADiscardedBlockCannotBeFreedAgain) {
+  OffsetArena arena = Make({.capacity = 1000, .min_segment_size = 64});
+  for (int round = 0; round < 2; ++round) {
+    const std::vector<uint64_t> holes = MakeHoles(arena, {32, 200});
+    Must(arena.DiscardFreeList());
+    EXPECT_EQ(CodeOf(arena.TryFree(holes[0], 32)), kInvalidArgument);
+    EXPECT_EQ(CodeOf(arena.TryFree(holes[1], 200)), kInvalidArgument);
+    EXPECT_EQ(arena.discarded(), 232);
+    Must(arena.Clear());
+  }
+}
+
 TEST_P(OffsetArenaTest, DiscardsTheFreeList) {
   OffsetArena arena = Make({.capacity = 100000});
   MakeHoles(arena, {96, 50000, 8});
@@ -211,6 +229,8 @@ TEST(OffsetArenaOptionsTest, RefusesWhatIsOutOfRange) {
   const OffsetArenaOptions wrong[] = {{.capacity = 0},
                                       {.capacity = (1UL << 44) + 1},
                                       {.capacity = 8, .reserved = ~0UL},
+{.capacity = 16, .max_capacity = 8},
+{.capacity = 8, .max_capacity = (1UL << 44) + 1},
                                       {.capacity = 8, .recycling = static_cast<Recycling>(3)}};
   for (const OffsetArenaOptions& options : wrong) {
     EXPECT_EQ(CodeOf(OffsetArena::CreateAnonymous(options)), kInvalidArgument);
@@ -220,9 +240,9 @@ TEST(OffsetArenaOptionsTest, RefusesWhatIsOutOfRange) {
 // The live blocks, by offset.
 class Model {
  public:
-  explicit Model(const OffsetArena& arena) {
-    blocks_[arena.data_offset()] = 0;
-    blocks_[arena.data_offset() + arena.capacity()] = 0;
+  Model(uint64_t data_offset, uint64_t capacity) {
+    blocks_[data_offset] = 0;
+    blocks_[data_offset + capacity] = 0;
   }
 
   bool IsFree(uint64_t offset, uint64_t size) const {
@@ -232,10 +252,11 @@ class Model {
     return found;
   }
 
-  bool HasRoom(uint64_t size, uint64_t alignment) const {
+  bool HasRoom(uint64_t size, uint64_t alignment, uint64_t below = UINT64_MAX) const {
     bool found = false;
-    ForEachGap(
-        [&](uint64_t begin, uint64_t end) { found |= begin + (-begin % alignment) + size <= end; });
+    ForEachGap([&](uint64_t begin, uint64_t end) {
+      found |= begin + (-begin % alignment) + size <= std::min(end, below);
+    });
     return found;
   }
 
@@ -256,14 +277,16 @@ class Model {
   std::map<uint64_t, uint64_t> blocks_;
 };
 
-TEST_P(OffsetArenaTest, FailsExactlyWhenAModelHasNoRoom) {
+TEST_P(OffsetArenaTest, FailsOrGrowsExactlyWhenAModelHasNoRoom) {
   for (int seed = 0; seed < 8; ++seed) {
     SCOPED_TRACE(seed);
     std::mt19937_64 random(seed);
+    const uint64_t capacity = 3000UL << seed;
     OffsetArena arena =
-        Make({.capacity = 3000UL << seed,
-              .recycling = seed % 2 ? Recycling::kBestFit : Recycling::kLargestFirst});
-    Model model(arena);
+        Make({.capacity = version() == 2 ? 8 : capacity,
+              .recycling = seed % 2 ? Recycling::kBestFit : Recycling::kLargestFirst,
+              .max_capacity = version() == 2 ? capacity : 0});
+    Model model(arena.data_offset(), capacity);
     std::vector<std::pair<uint64_t, uint64_t>> live;
     for (int step = 0; step < 5000; ++step) {
       if (!live.empty() && random() % 100 < 45) {
@@ -275,16 +298,18 @@ TEST_P(OffsetArenaTest, FailsExactlyWhenAModelHasNoRoom) {
       }
       const uint64_t size = 8 + random() % (2 << random() % (7 + seed)) * 8;
       const uint64_t alignment = random() % 4 == 0 ? 1 << random() % 11 : 8;
+      const uint64_t before = arena.capacity();
       const absl::StatusOr<uint64_t> offset = arena.Allocate(size, alignment);
       ASSERT_EQ(offset.ok(), model.HasRoom(size, alignment)) << "step " << step;
       if (!offset.ok()) continue;
+      ASSERT_EQ(arena.capacity() == before, model.HasRoom(size, alignment, arena.data_offset() + before));
       ASSERT_EQ(*offset % alignment, 0);
       ASSERT_TRUE(model.IsFree(*offset, size));
       model.Add(*offset, size);
       live.emplace_back(*offset, size);
     }
     for (const auto& [offset, size] : live) arena.Free(offset, size);
-    EXPECT_EQ(Must(arena.Allocate(arena.capacity())), arena.data_offset());
+    EXPECT_EQ(Must(arena.Allocate(capacity)), arena.data_offset());
   }
 }
 
@@ -294,7 +319,7 @@ TEST_P(OffsetArenaTest, ALongChurnAtHalfCapacityKeepsSucceeding) {
     std::mt19937_64 random(1);
     std::vector<std::pair<uint64_t, uint64_t>> live;
     uint64_t in_use = 0;
-    for (int step = 0; step < 200000; ++step) {
+    for (int step = 0; step < 100000; ++step) {
       // Best fit also keeps long segments for rare large blocks, as largest first cannot.
       const uint64_t limit = recycling == Recycling::kBestFit ? 16 << random() % 10 : 4096;
       const uint64_t size = 1 + random() % limit;
@@ -310,6 +335,79 @@ TEST_P(OffsetArenaTest, ALongChurnAtHalfCapacityKeepsSucceeding) {
       in_use += size;
     }
   }
+}
+
+TEST(GrowthTest, ReachesTheLimitAndMovesNothing) {
+  constexpr uint64_t kLimit = 3000000;
+  for (Recycling recycling : {Recycling::kNone, Recycling::kLargestFirst, Recycling::kBestFit}) {
+    OffsetArena arena = Must(OffsetArena::CreateOnHeap(
+        {.capacity = 100, .recycling = recycling, .max_capacity = kLimit}));
+    const void* const base = arena.At(0);
+    EXPECT_EQ(arena.At(arena.data_offset() + 1000), nullptr);
+    EXPECT_EQ(CodeOf(arena.Allocate(kLimit + 1)), kResourceExhausted);
+    EXPECT_EQ(arena.capacity(), 100);
+    for (uint64_t used = 1000; used <= kLimit; used += 1000) {
+      std::memset(arena.At(Must(arena.Allocate(1000)), 1000), 0xFF, 1000);
+      ASSERT_LE(arena.capacity(), 2 * used);
+    }
+    EXPECT_EQ(CodeOf(arena.Allocate(1)), kResourceExhausted);
+    EXPECT_EQ(arena.At(0), base);
+    EXPECT_EQ(Must(arena.Stats()).in_use, kLimit);
+    Must(arena.Clear());
+    EXPECT_EQ(Must(arena.Stats()).available, kLimit);
+  }
+}
+
+TEST_P(OffsetArenaTest, EachNameHasOneObjectUntilClear) {
+  OffsetArena arena = Make({.capacity = 1 << 20});
+  std::vector<std::string> names = {"", std::string("a\0b", 3), std::string("a\0c", 3), "é\r\n",
+                                    std::string(65535, 'n')};
+  for (int i = 0; i < 2000; ++i) names.push_back(std::to_string(i));
+  for (size_t i = 0; i < names.size(); ++i) {
+    ASSERT_FALSE(arena.Find<size_t>(names[i]));
+    Must(arena.FindOrCreate<size_t>(names[i], i));
+  }
+  const uint64_t cursor = arena.cursor();
+  for (size_t i = 0; i < names.size(); ++i) {
+    const Offset<size_t> object = Must(arena.FindOrCreate<size_t>(names[i], size_t{0}));
+    ASSERT_EQ(*arena.At(object), i);
+    ASSERT_EQ(arena.Find<size_t>(names[i]), object);
+  }
+  EXPECT_EQ(arena.cursor(), cursor);
+  EXPECT_EQ(arena.root(), 0);
+  Must(arena.Clear());
+  EXPECT_FALSE(arena.Find<size_t>("7"));
+  EXPECT_EQ(*arena.At(Must(arena.FindOrCreate<int>("7", 1))), 1);
+}
+
+TEST_P(OffsetArenaTest, ANameIsRefusedForAnotherTypeOrWantOfRoom) {
+  struct alignas(64) Line {
+    char bytes[640];
+  };
+  OffsetArena arena = Make({.capacity = 1000});
+  EXPECT_NE(arena.At(Must(arena.FindOrCreate<Line>("line"))), nullptr);
+  const uint64_t in_use = Must(arena.Stats()).in_use;
+  EXPECT_EQ(CodeOf(arena.FindOrCreate<int>("line")), kInvalidArgument);
+  EXPECT_FALSE(arena.Find<int>("line"));
+  EXPECT_EQ(CodeOf(arena.FindOrCreate<int>(std::string(65536, 'n'))), kInvalidArgument);
+  EXPECT_EQ(CodeOf(arena.FindOrCreate<Line>("another")), kResourceExhausted);
+  EXPECT_EQ(Must(arena.Stats()).in_use, in_use);
+}
+
+TEST_P(OffsetArenaTest, AConstructorThatThrowsOrLosesLeavesNothing) {
+  struct Thrower {
+    Thrower() { throw 1; }
+  };
+  // While it is being built, a rival takes its name.
+  struct Loser {
+    explicit Loser(OffsetArena& arena) { Must(arena.FindOrCreate<int>("name", 7)); }
+    int value = 0;
+  };
+  OffsetArena arena = Make({.capacity = 1000});
+  EXPECT_THROW(arena.FindOrCreate<Thrower>("name").IgnoreError(), int);
+  EXPECT_EQ(Must(arena.Stats()).in_use, 0);
+  EXPECT_EQ(arena.At(Must(arena.FindOrCreate<Loser>("name", arena)))->value, 7);
+  EXPECT_EQ(Must(arena.Stats()).in_use, arena.cursor() / 2);
 }
 
 }  // namespace

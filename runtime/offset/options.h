@@ -22,9 +22,13 @@ struct OffsetArenaOptions {
   // A freed block that is shorter, and is not the last, is discarded. The default discards none.
   uint64_t min_segment_size = 8;
 
-  // The rest belongs to the handle and is not stored; see OffsetOpenOptions.
+  // These two belong to the handle and are not stored; see OffsetOpenOptions.
   bool single_thread = false;
   uint32_t max_retries = kDefaultOffsetRetries;
+
+  // The region grows by itself up to this many bytes of data, from `capacity`. 0: it does not.
+  // Every process reserves address space for all of it. Release 0.1 cannot open such a file.
+  uint64_t max_capacity = 0;
 };
 
 struct OffsetOpenOptions {

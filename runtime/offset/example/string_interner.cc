@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "absl/cleanup/cleanup.h"
+#include "runtime/internal/fnv.h"
 
 namespace coppice {
 namespace {
@@ -10,20 +11,12 @@ namespace {
 constexpr uint64_t kTableMagic = 0x314E5245544E49;  // "INTERN1"
 constexpr uint64_t kCapacityPerBucket = 128;
 
-// FNV-1a. The hash is stored, in effect, so it cannot be one that differs between runs.
-uint64_t Hash(std::string_view text) {
-  uint64_t hash = 0xCBF29CE484222325;
-  for (unsigned char byte : text) hash = (hash ^ byte) * 0x100000001B3;
-  return hash;
-}
-
 absl::Status Damaged() { return absl::DataLossError("not a sound string table"); }
 
 }  // namespace
 
 absl::StatusOr<StringInterner> StringInterner::Open(const std::string& path, uint64_t capacity) {
-  absl::StatusOr<OffsetArena> arena = OffsetArena::CreateFile(path, {.capacity = capacity});
-  if (absl::IsAlreadyExists(arena.status())) arena = OffsetArena::OpenFile(path);
+  absl::StatusOr<OffsetArena> arena = OffsetArena::OpenOrCreateFile(path, {.capacity = capacity});
   if (!arena.ok()) return arena.status();
   // The creator may be slow, or dead, so anybody who finds no table makes one.
   if (arena->root() == 0) {
@@ -52,7 +45,8 @@ absl::Status StringInterner::AddTable(OffsetArena& arena) {
 }
 
 absl::StatusOr<uint64_t> StringInterner::Intern(std::string_view text) {
-  Bucket& bucket = buckets_[Hash(text) % bucket_count_];
+  // The file depends on the hash, so it cannot be one that differs between runs.
+  Bucket& bucket = buckets_[internal::Fnv1a(text) % bucket_count_];
   const uint64_t size = sizeof(Entry) + text.size();
   uint64_t draft = 0;
   absl::Cleanup free_draft = [&] { arena_.Free(draft, size); };

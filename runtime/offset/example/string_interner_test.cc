@@ -4,7 +4,7 @@
 #include <string>
 
 #include "gtest/gtest.h"
-#include "runtime/offset/test_support.h"
+#include "runtime/offset/testing/test_support.h"
 
 namespace coppice {
 namespace {

@@ -5,7 +5,7 @@ SUITES=(memory offset link cuda)
 bench_memory() { python3 -B -m runtime.benchmarks.run "$@"; }
 bench_link() { python3 -B -m tools.toylink.benchmark.x86_64 "$@"; }
 bench_cuda() { python3 -B -m tools.toylink.benchmark.cuda "$@"; }
-bench_offset() { bazel run //runtime/offset:offset_benchmark -- "$@"; }
+bench_offset() { bazel run //runtime/offset/benchmark:offset_benchmark -- "$@"; }
 
 main() {
   need build bench

@@ -1,7 +1,8 @@
 // The allocator's protocol, under every interleaving of small cases; see model_checker.h.
 
-#include "runtime/offset/internal/allocator.h"
+#include "runtime/offset/internal/allocator/allocator_for.h"
 
+#include <bit>
 #include <functional>
 #include <stdexcept>
 #include <string>
@@ -10,20 +11,32 @@
 
 #include "absl/strings/str_join.h"
 #include "gtest/gtest.h"
-#include "runtime/offset/internal/model_checker.h"
+#include "runtime/offset/internal/allocator/model_checker.h"
 
 namespace coppice::offset_internal {
 namespace {
 
 // A dozen cells of this shape have several words, groups, tree levels and inexact classes.
-struct TinyShape {
+struct TinyShape : Version1Shape {
   static constexpr uint64_t kCellsPerWord = 3;
   static constexpr uint64_t kWordsPerGroup = 2;
+  static constexpr uint64_t kWordsPerPlace = 2;
   static constexpr int kFanOutBits = 3;
   static constexpr int kExactClassBits = 2;
   static constexpr int kClassStepBits = 1;
+  static constexpr uint64_t kStepsBeforeGroupTree = 1;
+  static constexpr int kLooksAtDamage = 3;
 };
 using Tiny = InterleavedMachine<TinyShape>;
+
+// The same for version 2. Any free run of six cells has a word in the coarse map.
+struct TinyShape2 : TinyShape {
+  static constexpr uint64_t kCellsPerWord = 2;
+  static constexpr bool kHasCoarseMap = true;
+  static constexpr uint64_t kMinCoarseWords = 1;
+  static constexpr int kMaxStages = 3;
+};
+using Tiny2 = InterleavedMachine<TinyShape2>;
 
 template <class Machine = Tiny>
 void Verify(const Scenario& scenario) {
@@ -112,16 +125,67 @@ TEST(ProtocolTest, ThreeProcesses) {
 
 TEST(ProtocolTest, TheShapeOfRealFiles) {
   const std::string picture = std::string(46, 'a') + "b..c.d";
-  Verify<InterleavedMachine<FileShape>>({picture, {"b1", "c"}});
-  Verify<InterleavedMachine<FileShape>>({picture, {"2", "1"}});
+  Verify<InterleavedMachine<Version1Shape>>({picture, {"b1", "c"}});
+  Verify<InterleavedMachine<Version1Shape>>({picture, {"2", "1"}});
 }
+
+TEST(ProtocolTest, BlocksInTheCoarseMap) {
+  Verify<Tiny2>({"......a", {"3", "1"}});
+  Verify<Tiny2>({"......a", {"3", "3"}});
+  Verify<Tiny2>({"......a", {"5", "a"}});
+  Verify<Tiny2>({"aaaaaab", {"a", "3"}});
+  Verify<Tiny2>({"aaaaaab", {"a", "b"}});
+  Verify<Tiny2>({"a.........b", {"7", "^"}});
+  Verify<Tiny2>({"a............bc", {"a", "b"}});
+}
+
+void VerifyGrowth(const std::string& picture, const std::vector<std::string>& scripts,
+                  const std::vector<uint64_t>& later_stages, bool roomy = true) {
+  Verify<Tiny2>({picture, scripts, Recycling::kBestFit, roomy, later_stages});
+}
+
+// Every way to finish `picture`, up to three cells, with one process growing it.
+void VerifyGrowthOfAllPictures(const std::string& picture, const std::string& blocks) {
+  for (char other : blocks + "14") {
+    VerifyGrowth(picture + std::string(3 - picture.size(), '_'), {"4", {other}}, {6, 12});
+  }
+  if (picture.size() == 3) return;
+  const char next = static_cast<char>('a' + blocks.size());
+  VerifyGrowthOfAllPictures(picture + '.', blocks);
+  VerifyGrowthOfAllPictures(picture + next, blocks + next);
+}
+
+TEST(GrowthProtocolTest, BesideEveryCallInEveryRegionOfThreeCells) {
+  VerifyGrowthOfAllPictures("", "");
+}
+
+TEST(GrowthProtocolTest, GrowersThatWantDifferentStages) {
+  VerifyGrowth("ab", {"1", "5"}, {4, 8});
+  VerifyGrowth(".a", {"2", "4"}, {4, 8});
+}
+
+TEST(GrowthProtocolTest, AFreeThatSleepsThroughTwoStages) {
+  VerifyGrowth("ab", {"a", "23"}, {4, 8});
+}
+
+TEST(GrowthProtocolTest, TheLastStageHasRoomForOnlyOne) {
+  VerifyGrowth("ab", {"2", "2"}, {4}, /*roomy=*/false);
+}
+
+TEST(GrowthProtocolTest, ASegmentReachesIntoTheNewStage) {
+  VerifyGrowth("a.", {"4-", "1"}, {4, 8});
+  VerifyGrowth("aaaaaab", {"a", "7"}, {14});
+}
+
+TEST(GrowthProtocolTest, ThreeProcesses) { VerifyGrowth("a", {"1", "1", "1"}, {2, 4}); }
 
 using Words = Interleaver::Words;
 using Call = std::function<void(uint64_t* words)>;
 
-// Interleaves `calls` in every way. `holds` must, in each state in which the first has ended.
-bool HoldsAfterFirstCall(const Words& memory, const std::vector<Call>& calls,
-                         const std::function<bool(uint64_t* words)>& holds) {
+// Interleaves `calls` in every way. `holds` must, in each state in which the first `count` have
+// ended.
+bool HoldsAfterCalls(size_t count, const Words& memory, const std::vector<Call>& calls,
+                     const std::function<bool(uint64_t* words)>& holds) {
   // The memory, each call's history, and a bit for each call that has ended.
   using State = std::tuple<Words, std::vector<Words>, unsigned>;
   std::vector<State> pending = {{memory, std::vector<Words>(calls.size()), 0}};
@@ -138,7 +202,7 @@ bool HoldsAfterFirstCall(const Words& memory, const std::vector<Call>& calls,
         ended |= 1 << i;
       if (!seen.insert(absl::HashOf(next)).second) continue;
       scratch = words;
-      if ((ended & 1) != 0 && !holds(scratch.data())) return false;
+      if (std::countr_one(ended) >= static_cast<int>(count) && !holds(scratch.data())) return false;
       pending.push_back(std::move(next));
     }
   }
@@ -158,25 +222,71 @@ TEST(ProtocolTest, TwoRemoversNeverHideAKeyThatIsAdded) {
   const Call remove = [](uint64_t* words) {
     Tree(words + 1, kKeys).Remove(9, [&] { return Tiny::Load(words[0]) == 0; });
   };
-  EXPECT_TRUE(HoldsAfterFirstCall(memory, {add, remove, remove}, [](uint64_t* words) {
+  EXPECT_TRUE(HoldsAfterCalls(1, memory, {add, remove, remove}, [](uint64_t* words) {
     uint64_t trace = 0;
     Tree tree(words + 1, kKeys);
     return tree.Next(0, trace) == 9 && tree.Previous(kKeys, trace) == 9;
   }));
 }
 
-TEST(ProtocolTest, AMeasurerNeverHidesACellThatIsClaimed) {
-  using Map = FreeMap<Tiny>;
+template <class Machine>
+void VerifyMeasurer() {
+  using Map = FreeMap<Machine>;
   constexpr uint64_t kCells = 36;
-  Words memory(Map::WordsFor(kCells));
-  Map(memory.data(), kCells).Reset();
-  Map(memory.data(), kCells).Release({0, kCells});
-  const Call claim = [](uint64_t* words) { Map(words, kCells).Claim({19, 20}); };
-  const Call measure = [](uint64_t* words) { Map(words, kCells).SegmentEnd(0); };
-  EXPECT_TRUE(HoldsAfterFirstCall(memory, {claim, measure}, [](uint64_t* words) {
-    Map map(words, kCells);
-    return map.SegmentEnd(0) == 19 && map.SegmentBegin(kCells) == 20;
+  constexpr uint64_t kCoarse = Map::FineWords(kCells), kTree = kCoarse + Map::Groups(kCells);
+  const auto map = [](uint64_t* words) {
+    return Map(words, words + kCoarse, words + kTree, kCells);
+  };
+  Words memory(kTree + Map::TreeWords(kCells));
+  map(memory.data()).Reset();
+  map(memory.data()).Release({0, kCells});
+  const Call claim = [&](uint64_t* words) { map(words).Claim({19, 20}); };
+  const Call measure = [&](uint64_t* words) { map(words).SegmentEnd(8); };
+  EXPECT_TRUE(HoldsAfterCalls(1, memory, {claim, measure}, [&](uint64_t* words) {
+    return map(words).SegmentEnd(0) == 19 && map(words).SegmentBegin(kCells) == 20;
   }));
+}
+
+TEST(ProtocolTest, AMeasurerNeverHidesACellThatIsClaimed) {
+  VerifyMeasurer<Tiny>();
+  VerifyMeasurer<Tiny2>();
+}
+
+// Two processes free block `a`, the second after freeing `first`. One succeeds, and then exactly
+// the `kept` cells are in use.
+template <class Machine>
+void VerifyDoubleFree(const std::string& picture, Cells first, uint64_t kept,
+                      Recycling recycling = Recycling::kBestFit) {
+  using Region = ModelRegion<Machine>;
+  const Region region({picture, {}, recycling});
+  const Call free = [&](uint64_t* words) {
+    const Cells block = {picture.find('a'), picture.rfind('a') + 1};
+    if (region.AllocatorOn(words).Free(block) == Outcome::kOk) {
+      Machine::Add(words[Region::kSpare], 1);
+    }
+  };
+  const Call free_both = [&](uint64_t* words) {
+    if (!first.empty()) region.AllocatorOn(words).Free(first);
+    free(words);
+  };
+  const auto holds = [&](uint64_t* words) {
+    uint64_t used = UnsealField(words[Region::kCursor]) - UnsealField(words[Region::kDiscarded]);
+    const Outcome outcome =
+        region.AllocatorOn(words).Survey([&](Cells segment) { used -= segment.length(); });
+    return words[Region::kSpare] == 1 && outcome == Outcome::kOk && used == kept;
+  };
+  EXPECT_TRUE(HoldsAfterCalls(2, region.Draw(picture), {free, free_both}, holds)) << picture;
+}
+
+TEST(ProtocolTest, OfTwoRacingFreesOfOneBlockOneSucceeds) {
+  VerifyDoubleFree<Tiny>("xab", {}, 2);
+  VerifyDoubleFree<Tiny>("xaaaaaab", {}, 2);
+  VerifyDoubleFree<Tiny2>("xaaaaaab", {}, 2);
+  VerifyDoubleFree<Tiny>("xaaa_", {}, 1);
+  VerifyDoubleFree<Tiny>("xab", {}, 2, Recycling::kNone);
+  // One finds the block last, and the other does not.
+  VerifyDoubleFree<Tiny>("xab", {2, 3}, 1);
+  VerifyDoubleFree<Tiny>("xaaab", {4, 5}, 1);
 }
 
 struct TornSwapMachine : Tiny {

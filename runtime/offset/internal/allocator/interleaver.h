@@ -4,8 +4,8 @@
 // again from the start on those values, and let the next access really happen. It then runs on
 // alone against scratch memory, which shows that it would finish if all the others were killed.
 
-#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_INTERLEAVER_H_
-#define COPPICE_RUNTIME_OFFSET_INTERNAL_INTERLEAVER_H_
+#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_INTERLEAVER_H_
+#define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_INTERLEAVER_H_
 
 #include <cstddef>
 #include <cstdint>
@@ -90,4 +90,4 @@ struct InterleavedMachine : Shape {
 
 }  // namespace coppice::offset_internal
 
-#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_INTERLEAVER_H_
+#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_INTERLEAVER_H_

@@ -1,14 +1,16 @@
 // The 64-bit words that processes share: how they are encoded, read and changed.
 //
-// The allocator is written once, as templates over a `Machine` that supplies the constants of
-// `FileShape` and the operations of `AtomicMachine`. That gives the shared variant, the
-// single-thread variant, and the model checker's, which controls the order of every access.
+// The allocator is written once, as templates over a `Machine`: the constants of a shape from
+// shapes.h, and the operations of `AtomicAccess`. That gives each format version a shared and a
+// single-thread variant, and lets the model checker control the order of every access.
 
-#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_WORDS_H_
-#define COPPICE_RUNTIME_OFFSET_INTERNAL_WORDS_H_
+#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_WORDS_H_
+#define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_WORDS_H_
 
 #include <atomic>
 #include <cstdint>
+
+#include "runtime/internal/round.h"
 
 namespace coppice::offset_internal {
 
@@ -23,23 +25,11 @@ static_assert(Unseal(Seal(1)) == 1);
 constexpr uint64_t SealField(uint64_t value) { return Seal(value + 1); }
 constexpr uint64_t UnsealField(uint64_t word) { return Unseal(word) - 1; }
 
-constexpr uint64_t DivideUp(uint64_t value, uint64_t step) { return (value + step - 1) / step; }
-constexpr uint64_t RoundUp(uint64_t value, uint64_t step) { return DivideUp(value, step) * step; }
-
-// Space is handed out in cells.
-inline constexpr uint64_t kCellSize = 8;
-
-// The proportions of the index. They are part of the file format.
-struct FileShape {
-  static constexpr uint64_t kCellsPerWord = 48;
-  static constexpr uint64_t kWordsPerGroup = 8;
-  static constexpr int kFanOutBits = 5;
-  static constexpr int kExactClassBits = 6;  // Each length below 64 cells is a class.
-  static constexpr int kClassStepBits = 3;   // Above that, a doubling has 8 classes.
-};
+using internal::DivideUp;
+using internal::RoundUp;
 
 // Sequentially consistent, since the protocols rest on "write one word, then read another".
-struct AtomicMachine : FileShape {
+struct AtomicAccess {
   static_assert(std::atomic_ref<uint64_t>::is_always_lock_free);
 
   static uint64_t Load(uint64_t& word) { return std::atomic_ref(word).load(); }
@@ -69,7 +59,7 @@ struct AtomicMachine : FileShape {
 };
 
 // For one thread. Stores still happen in program order, so a kill leaves a file sound.
-struct PlainMachine : FileShape {
+struct PlainAccess {
   static uint64_t Load(uint64_t& word) { return word; }
   static void Store(uint64_t& word, uint64_t value) {
     static_cast<volatile uint64_t&>(word) = value;
@@ -84,6 +74,19 @@ struct PlainMachine : FileShape {
   static void BackOff(uint32_t /*races_lost*/) {}
 };
 
+template <class Shape, class Access>
+struct MachineOf : Shape, Access {};
+
+inline uint64_t LoadField(uint64_t& word) { return UnsealField(AtomicAccess::Load(word)); }
+
+// Writes only those that are not zero yet, so that pages that were never touched stay so.
+template <class Access>
+void ZeroWords(uint64_t* words, uint64_t count) {
+  for (uint64_t i = 0; i < count; ++i) {
+    if (Access::Load(words[i]) != 0) Access::Store(words[i], 0);
+  }
+}
+
 }  // namespace coppice::offset_internal
 
-#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_WORDS_H_
+#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_WORDS_H_

@@ -1,7 +1,7 @@
 // What the offset arena's tests share.
 
-#ifndef COPPICE_RUNTIME_OFFSET_TEST_SUPPORT_H_
-#define COPPICE_RUNTIME_OFFSET_TEST_SUPPORT_H_
+#ifndef COPPICE_RUNTIME_OFFSET_TESTING_TEST_SUPPORT_H_
+#define COPPICE_RUNTIME_OFFSET_TESTING_TEST_SUPPORT_H_
 
 #include <sys/wait.h>
 #include <unistd.h>
@@ -90,4 +90,4 @@ inline bool Kill(pid_t child) {
 
 }  // namespace coppice
 
-#endif  // COPPICE_RUNTIME_OFFSET_TEST_SUPPORT_H_
+#endif  // COPPICE_RUNTIME_OFFSET_TESTING_TEST_SUPPORT_H_

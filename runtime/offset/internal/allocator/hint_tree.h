@@ -11,14 +11,14 @@
 // word keeps that so when a second remover clears the flag again. A process may stop for good
 // between any two steps. Any contents are safe to walk: damage only adds or hides keys.
 
-#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_HINT_TREE_H_
-#define COPPICE_RUNTIME_OFFSET_INTERNAL_HINT_TREE_H_
+#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_HINT_TREE_H_
+#define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_HINT_TREE_H_
 
 #include <algorithm>
 #include <bit>
 #include <cstdint>
 
-#include "runtime/offset/internal/words.h"
+#include "runtime/offset/internal/allocator/words.h"
 
 namespace coppice::offset_internal {
 
@@ -43,12 +43,11 @@ class HintTree {
     } while (keys > 1);
   }
 
-  // Adds every key. The tree must be quiet.
-  void Fill() {
-    for (int level = height_ - 1; level >= 0; --level) {
+  void AddAll() {
+    for (int level = 0; level < height_; ++level) {
       for (uint64_t key = 0; key < levels_[level].keys; key += kFanOut) {
         const uint64_t count = std::min(kFanOut, levels_[level].keys - key);
-        Machine::Store(WordOf(level, key), kConfirmed | ((uint64_t{1} << count) - 1));
+        Machine::Or(WordOf(level, key), kConfirmed | ((uint64_t{1} << count) - 1));
       }
     }
   }
@@ -70,8 +69,11 @@ class HintTree {
     if (ClearBit(0, key, is_stale)) Prune(1, key / kFanOut);
   }
 
-  // The least key at or above `key`, or kNoKey. Every word read is added to `trace`. Words only
-  // grow, so two walks with one trace saw the same tree.
+  // The least key at or above `key`, or kNoKey.
+  //
+  // A walk can miss a key that is added behind it. To let the caller notice, the value of each word
+  // that it reads is added to `trace`. An `Add` sets bits and a `Remove` raises the version, so a
+  // word never returns to an earlier value: two walks with equal traces found the tree unchanged.
   uint64_t Next(uint64_t key, uint64_t& trace) {
     for (int level = 0; key < levels_[level].keys;) {
       const uint64_t bits = Visit(level, key, trace) >> (key % kFanOut);
@@ -134,7 +136,7 @@ class HintTree {
     return word & kKeyBits;
   }
 
-  // Returns whether it cleared the word's last bit.
+  // Does the steps of `Remove` on one word. Returns whether it cleared the word's last bit.
   template <class Predicate>
   bool ClearBit(int level, uint64_t key, Predicate is_stale) {
     uint64_t& word = WordOf(level, key);
@@ -149,7 +151,7 @@ class HintTree {
     return is_stale() && Machine::Replace(word, doubted, cleared) && (cleared & kKeyBits) == 0;
   }
 
-  // Unlinks an empty word from `level` upwards.
+  // Clears the bit at `level` that stands for an empty word below, and so on upwards.
   [[gnu::noinline]] void Prune(int level, uint64_t key) {
     const auto is_empty = [&] {
       return (Machine::Load(levels_[level - 1].words[key]) & kKeyBits) == 0;
@@ -163,4 +165,4 @@ class HintTree {
 
 }  // namespace coppice::offset_internal
 
-#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_HINT_TREE_H_
+#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_HINT_TREE_H_

@@ -6,20 +6,23 @@
 //   - Nothing is missing but what the calls under way were asked to allocate or free.
 //   - Each call finishes if left alone, and fails only for want of room.
 //   - A newcomer can allocate all that is free. Once all calls have ended, hints alone suffice.
+//   - The capacity is within what has been reserved, and nothing was written beyond that.
 
-#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_MODEL_CHECKER_H_
-#define COPPICE_RUNTIME_OFFSET_INTERNAL_MODEL_CHECKER_H_
+#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_MODEL_CHECKER_H_
+#define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_MODEL_CHECKER_H_
 
 #include <algorithm>
+#include <bit>
 #include <cstdint>
+#include <functional>
 #include <stdexcept>
 #include <string>
 #include <vector>
 
 #include "absl/container/flat_hash_set.h"
 #include "absl/hash/hash.h"
-#include "runtime/offset/internal/allocator.h"
-#include "runtime/offset/internal/interleaver.h"
+#include "runtime/offset/internal/allocator/allocator_for.h"
+#include "runtime/offset/internal/allocator/interleaver.h"
 
 namespace coppice::offset_internal {
 
@@ -32,15 +35,87 @@ struct Scenario {
   Recycling recycling = Recycling::kBestFit;
   // Whether there is room for every allocation at every moment, so that none may fail.
   bool roomy = false;
+  // The cells of each stage after the picture's, for a region that grows.
+  std::vector<uint64_t> later_stages = {};
+};
+
+// The words of a scenario's region, and allocators that work on them.
+template <class Machine>
+class ModelRegion {
+ public:
+  // `kReserved` has a bit for each stage that is backed. `kSpare` is the test's own.
+  static constexpr size_t kCursor = 0, kDiscarded = 1, kCapacity = 2, kReserved = 3, kSpare = 4,
+                          kDiscardMap = 5, kFineMap = 6;
+
+  explicit ModelRegion(const Scenario& scenario) : recycling_(scenario.recycling) {
+    stages_ = scenario.later_stages;
+    stages_.insert(stages_.begin(), scenario.picture.size());
+    coarse_map_ = kFineMap + FreeMap<Machine>::FineWords(max_cells());
+    hints_ = {coarse_map_ + FreeMap<Machine>::Groups(max_cells())};
+    for (uint64_t cells : stages_) {
+      hints_.push_back(hints_.back() + FreeSegments<Machine>::HintWords(cells));
+    }
+  }
+
+  uint64_t max_cells() const { return stages_.back(); }
+
+  AllocatorFor<Machine> AllocatorOn(uint64_t* words) const {
+    AllocatorParts parts = {words + kCursor,
+                            words + kDiscarded,
+                            words + kCapacity,
+                            words + kFineMap,
+                            words + coarse_map_,
+                            words + kDiscardMap,
+                            {},
+                            1,
+                            recycling_,
+                            kDefaultOffsetRetries,
+                            stages_.front()};
+    for (size_t i = 0; i < stages_.size(); ++i) {
+      parts.stages.push_back({stages_[i], words + hints_[i]});
+    }
+    return AllocatorFor<Machine>(parts);
+  }
+
+  Interleaver::Words Draw(const std::string& picture) const {
+    Interleaver::Words words(hints_.back());
+    words[kCapacity] = SealField(picture.size() * kCellSize);
+    words[kReserved] = 1;
+    AllocatorFor<Machine> allocator = AllocatorOn(words.data());
+    allocator.Clear();
+    words[kCursor] = SealField(std::min(picture.find('_'), picture.size()));
+    for (size_t begin, end = 0; (begin = picture.find('.', end)) != std::string::npos;) {
+      end = std::min(picture.find_first_not_of('.', begin), picture.size());
+      allocator.AddSegment({begin, end});
+    }
+    return words;
+  }
+
+  // Backs all of the first stage that has `cells`; see Allocator::Reserver.
+  uint64_t Reserve(uint64_t* words, uint64_t cells) const {
+    const size_t stage = std::ranges::lower_bound(stages_, cells) - stages_.begin();
+    Machine::Or(words[kReserved], (uint64_t{2} << stage) - 1);
+    return stages_[stage] * kCellSize;
+  }
+
+  bool IsWithinReserved(const Interleaver::Words& words) const {
+    const size_t reserved = std::bit_width(words[kReserved]);
+    return UnsealField(words[kCapacity]) <= stages_[reserved - 1] * kCellSize &&
+           std::all_of(words.begin() + hints_[reserved], words.end(), std::logical_not());
+  }
+
+ private:
+  Recycling recycling_;
+  std::vector<uint64_t> stages_;
+  size_t coarse_map_;
+  std::vector<size_t> hints_;  // Where each stage's begin, and the last one's end.
 };
 
 template <class Machine>
 class ModelChecker {
  public:
   explicit ModelChecker(Scenario scenario)
-      : scenario_(std::move(scenario)),
-        cells_(scenario_.picture.size()),
-        scratch_(kIndex + FreeList<Machine>::WordsFor(cells_)) {}
+      : scenario_(std::move(scenario)), region_(scenario_) {}
 
   // Returns the number of states. Throws std::runtime_error at the first violation.
   size_t Run() {
@@ -51,7 +126,7 @@ class ModelChecker {
 
  private:
   using Words = Interleaver::Words;
-  static constexpr size_t kCursor = 0, kDiscarded = 1, kIndex = 2;
+  using Region = ModelRegion<Machine>;
 
   struct Process {
     size_t call = 0;
@@ -85,24 +160,23 @@ class ModelChecker {
     return {scenario_.picture.find(call), scenario_.picture.rfind(call) + 1};
   }
 
-  Allocator<Machine> OnScratch() {
-    return Allocator<Machine>({&scratch_[kCursor], &scratch_[kDiscarded], &scratch_[kIndex], cells_,
-                               1, scenario_.recycling, kDefaultOffsetRetries});
-  }
+  AllocatorFor<Machine> OnScratch() { return region_.AllocatorOn(scratch_.data()); }
+  uint64_t CellsOfScratch() const { return CellsIn(UnsealField(scratch_[Region::kCapacity])); }
 
   State Start() {
-    const std::string& picture = scenario_.picture;
-    Allocator<Machine> allocator = OnScratch();
-    allocator.Clear();
-    scratch_[kCursor] = SealField(std::min<uint64_t>(picture.find('_'), cells_));
-    std::string held(cells_, ' ');
-    for (uint64_t cell = 0; cell < cells_; ++cell) {
-      if (picture[cell] != '.' && picture[cell] != '_') held[cell] = 'x';
-      if (picture[cell] != '.' || (cell > 0 && picture[cell - 1] == '.')) continue;
-      allocator.free_list()->Release(
-          {cell, std::min<uint64_t>(picture.find_first_not_of('.', cell), cells_)});
+    std::string held(region_.max_cells(), ' ');
+    for (size_t cell = 0; cell < scenario_.picture.size(); ++cell) {
+      if (scenario_.picture[cell] != '.' && scenario_.picture[cell] != '_') held[cell] = 'x';
     }
-    return {scratch_, held, std::vector<Process>(scenario_.scripts.size())};
+    return {region_.Draw(scenario_.picture), held, std::vector<Process>(scenario_.scripts.size())};
+  }
+
+  Grant AllocateOnScratch(const Request& request) {
+    AllocatorFor<Machine> allocator = OnScratch();
+    const auto attempt = [&] { return allocator.AllocateByHints(request); };
+    if (scenario_.later_stages.empty()) return attempt();
+    return allocator.GrowUntil(
+        attempt, request, [&](uint64_t cells) { return region_.Reserve(scratch_.data(), cells); });
   }
 
   void Explore(const State& state) {
@@ -126,13 +200,13 @@ class ModelChecker {
   bool StepAllocate(State& state, Process& process, const Request& request) {
     Grant grant = {};
     const bool done = Interleaver::Step(state.memory, scratch_, process.history,
-                                        [&] { grant = OnScratch().AllocateByHints(request); });
+                                        [&] { grant = AllocateOnScratch(request); });
     const bool ok = grant.outcome == Outcome::kOk;
     Require(ok || (grant.outcome == Outcome::kFull && !scenario_.roomy), "an allocation failed");
     if (!done) return false;
     process.last_allocation = ok ? Cells{grant.cell, grant.cell + request.length} : Cells{};
     const Cells block = process.last_allocation;
-    Require(block.end <= cells_ && (block.begin & request.alignment_mask) == 0,
+    Require(block.end <= CellsIn(UnsealField(state.memory[Region::kCapacity])) && (block.begin & request.alignment_mask) == 0,
             "a misplaced block");
     Require(state.held.find('x', block.begin) >= block.end, "a cell was handed out twice");
     state.held.replace(block.begin, block.length(), block.length(), 'x');
@@ -155,7 +229,9 @@ class ModelChecker {
       const Process& process = state.processes[i];
       if (process.history.empty()) continue;
       const char call = scenario_.scripts[i][process.call];
-      cells += IsAllocation(call) ? RequestOf(call).length + RequestOf(call).alignment_mask
+      // One that cuts into a coarse bit holds the rest of that bit's cells for a moment.
+      const uint64_t extra = Machine::kHasCoarseMap ? Machine::kCellsPerWord - 1 : 0;
+      cells += IsAllocation(call) ? RequestOf(call).length + RequestOf(call).alignment_mask + extra
                                   : BlockOf(call, process).length();
     }
     return cells;
@@ -163,16 +239,15 @@ class ModelChecker {
 
   // The stretches of scratch memory that a newcomer should be able to get, longest first.
   std::vector<Cells> Room() {
-    const uint64_t cursor = UnsealField(scratch_[kCursor]);
+    const uint64_t cursor = UnsealField(scratch_[Region::kCursor]);
+    const uint64_t cells = CellsOfScratch();
     std::vector<Cells> room;
-    FreeMap<Machine> map(&scratch_[kIndex], cells_);
-    map.Survey([&](Cells segment) { room.push_back(segment); });
-    Require(cursor <= cells_ && !map.damaged(), "a word is damaged");
-    Require(room.empty() || room.back().end <= cursor, "a free cell is above the cursor");
+    Require(OnScratch().Survey([&](Cells segment) { room.push_back(segment); }) == Outcome::kOk,
+            "a word is damaged, or a free cell is above the cursor");
     if (!room.empty() && room.back().end == cursor) {
-      room.back().end = cells_;
-    } else if (cursor < cells_) {
-      room.push_back({cursor, cells_});
+      room.back().end = cells;
+    } else if (cursor < cells) {
+      room.push_back({cursor, cells});
     }
     std::ranges::sort(room, std::greater(), &Cells::length);
     return room;
@@ -182,12 +257,13 @@ class ModelChecker {
     const uint64_t in_transit = CellsInTransit(state);
     if (!checked_.insert(absl::HashOf(state.memory, state.held, in_transit)).second) return;
     scratch_ = state.memory;
+    Require(region_.IsWithinReserved(scratch_), "space was used before it was reserved");
     uint64_t accounted = std::ranges::count(state.held, 'x');
     for (const Cells stretch : Room()) {
       Require(state.held.find('x', stretch.begin) >= stretch.end, "a held cell is free");
       accounted += stretch.length();
     }
-    Require(accounted + in_transit >= cells_, "cells were lost");
+    Require(accounted + in_transit >= CellsOfScratch(), "cells were lost");
     for (std::vector<Cells> room = Room(); !room.empty(); room = Room()) {
       const Request request = {room.front().length()};
       const Grant grant =
@@ -197,7 +273,7 @@ class ModelChecker {
   }
 
   Scenario scenario_;
-  uint64_t cells_;
+  Region region_;
   Words scratch_;
   absl::flat_hash_set<uint64_t> states_;
   absl::flat_hash_set<uint64_t> checked_;
@@ -205,4 +281,4 @@ class ModelChecker {
 
 }  // namespace coppice::offset_internal
 
-#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_MODEL_CHECKER_H_
+#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_MODEL_CHECKER_H_

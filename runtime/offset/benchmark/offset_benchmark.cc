@@ -32,12 +32,14 @@ constexpr int kMaxProcesses = 2;
 }
 
 // A file that is unlinked as soon as it is mapped. `Allocate` returns 0 when it is full.
-template <bool kSingleThread>
+// A version-2 region is made at its largest, so that it must recycle as the others do.
+template <int kVersion, bool kSingleThread>
 class CoppiceHeap {
  public:
   CoppiceHeap(const std::string& path, uint64_t capacity)
-      : arena_(
-            OffsetArena::CreateFile(path, {.capacity = capacity, .single_thread = kSingleThread})) {
+      : arena_(OffsetArena::CreateFile(path, {.capacity = capacity,
+                                              .single_thread = kSingleThread,
+                                              .max_capacity = kVersion == 2 ? capacity : 0})) {
     if (!arena_.ok()) Fail(arena_.status().ToString());
     unlink(path.c_str());
   }
@@ -196,17 +198,20 @@ double Median(std::vector<double> values) {
   return values[values.size() / 2];
 }
 
+// Each ratio is taken within a round, since the machine's speed drifts between them.
 void PrintRow(const Workload& workload, int rounds) {
-  std::vector<double> ours, boost, plain;
+  std::vector<double> boost, version2, version1, plain;
   for (int round = 0; round < rounds; ++round) {
-    ours.push_back(NanosecondsPerStep<CoppiceHeap<false>>(workload));
     boost.push_back(NanosecondsPerStep<BoostHeap>(workload));
-    if (workload.processes == 1) plain.push_back(NanosecondsPerStep<CoppiceHeap<true>>(workload));
+    version2.push_back(NanosecondsPerStep<CoppiceHeap<2, false>>(workload) / boost.back());
+    version1.push_back(NanosecondsPerStep<CoppiceHeap<1, false>>(workload) / boost.back());
+    if (workload.processes != 1) continue;
+    plain.push_back(NanosecondsPerStep<CoppiceHeap<2, true>>(workload) / boost.back());
   }
-  std::printf("| %s | %d | %d | %.1f | %.1f | %.2f | ", workload.name.c_str(),
-              workload.free_segments, workload.processes, Median(ours), Median(boost),
-              Median(ours) / Median(boost));
-  if (!plain.empty()) std::printf("%.1f ", Median(plain));
+  std::printf("| %s | %d | %d | %.0f | %.2f | %.2f | ", workload.name.c_str(),
+              workload.free_segments, workload.processes, Median(boost), Median(version1),
+              Median(version2));
+  if (!plain.empty()) std::printf("%.2f ", Median(plain));
   std::printf("|\n");
   std::fflush(stdout);
 }
@@ -229,8 +234,11 @@ std::vector<Workload> Workloads() {
       }
     }
   }
-  for (int processes : {1, 2}) {
-    workloads.push_back({"replace, 16-65536 B", Pattern::kReplace, 100, 65536, processes});
+  for (uint64_t max_size : {16 << 10, 64 << 10, 1 << 20}) {
+    for (int processes : {1, 2}) {
+      workloads.push_back({"replace, 16-" + std::to_string(max_size) + " B", Pattern::kReplace, 100,
+                           max_size, processes});
+    }
   }
   return workloads;
 }
@@ -242,8 +250,8 @@ int main(int argc, char** argv) {
   const int rounds = argc > 1 ? std::atoi(argv[1]) : 5;
   if (rounds < 1 || argc > 3) coppice::Fail("usage: offset_benchmark [ROUNDS [FILTER]]");
   std::printf(
-      "| Workload | Free segments | Processes | Coppice, ns | Boost, ns | Ratio | Single-thread, "
-      "ns |\n"
+      "| Workload | Free segments | Processes | Boost, ns | Version 1 | Version 2 | "
+      "Version 2, single thread |\n"
       "|---|--:|--:|--:|--:|--:|--:|\n");
   for (const coppice::Workload& workload : coppice::Workloads()) {
     const std::string label = workload.name + "/" + std::to_string(workload.free_segments) + "/" +

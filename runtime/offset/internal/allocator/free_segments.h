@@ -1,52 +1,48 @@
 // The free segments, searchable by size: the free map, and a hint tree of its segments' keys.
 //
-// Whoever changes the map then lists the segments that it sees there, so the last to touch a
-// segment lists it as it is. Nobody unlists eagerly. A search checks each hint against the map and
-// drops the stale ones, having first listed whatever lies in that place now: that finishes the
-// work of a process that stopped halfway, and is why nobody has to wait for one.
+// To list a segment is to add its key. Whoever changes the map then lists the segments that it sees
+// there, so the last to touch a segment lists it as it is. Nobody removes the old key at that time.
+// A search checks each key against the map and drops the stale ones, having first listed whatever
+// lies in that place now: that finishes the work of a process that stopped halfway, and is why
+// nobody has to wait for one.
 
-#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_FREE_LIST_H_
-#define COPPICE_RUNTIME_OFFSET_INTERNAL_FREE_LIST_H_
+#ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_FREE_SEGMENTS_H_
+#define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_FREE_SEGMENTS_H_
 
 #include <cstdint>
 
-#include "runtime/offset/internal/free_map.h"
-#include "runtime/offset/internal/hint_tree.h"
-#include "runtime/offset/internal/segment_keys.h"
+#include "runtime/offset/internal/allocator/allocator.h"
+#include "runtime/offset/internal/allocator/free_map.h"
+#include "runtime/offset/internal/allocator/hint_tree.h"
+#include "runtime/offset/internal/allocator/segment_keys.h"
 
 namespace coppice::offset_internal {
 
-struct Request {
-  uint64_t length;
-  uint64_t alignment_mask = 0;  // The alignment in cells, less one.
-  uint64_t skew = 0;            // How many cells lie between an aligned address and cell 0.
-
-  // The first suitable block that starts at `cell` or later.
-  Cells PlaceAt(uint64_t cell) const {
-    const uint64_t begin = cell + (-(cell + skew) & alignment_mask);
-    return {begin, begin + length};
-  }
-};
-
 template <class Machine>
-class FreeList {
+class FreeSegments {
  public:
-  static constexpr uint64_t WordsFor(uint64_t cells) {
-    return FreeMap<Machine>::WordsFor(cells) + Tree::WordsFor(Keys(cells).size());
+  // The hints are the map's tree of groups, and then the tree of segments.
+  static constexpr uint64_t HintWords(uint64_t cells) {
+    return FreeMap<Machine>::TreeWords(cells) + Tree::WordsFor(Keys(cells).size());
   }
 
-  FreeList(uint64_t* words, uint64_t cells)
+  FreeSegments(uint64_t* fine_map, uint64_t* coarse_map, uint64_t* hints, uint64_t cells)
       : cells_(cells),
         keys_(cells),
-        map_(words, cells),
-        hints_(words + FreeMap<Machine>::WordsFor(cells), keys_.size()) {}
+        map_(fine_map, coarse_map, hints, cells),
+        hints_(hints + FreeMap<Machine>::TreeWords(cells), keys_.size()) {}
 
+  uint64_t cells() const { return cells_; }
   FreeMap<Machine>& map() { return map_; }
 
-  // Frees a block that the caller owns.
-  void Release(Cells block) {
-    map_.Release(block);
+  // Frees a block that the caller owns. Returns false if it finds that the caller does not.
+  bool Release(Cells block) {
+    if (!map_.Release(block)) [[unlikely]] {
+      ListAll(block);
+      return false;
+    }
     List({map_.SegmentBegin(block.begin), map_.SegmentEnd(block.begin)});
+    return true;
   }
 
   // Takes all of `block`, or none of it.
@@ -97,10 +93,10 @@ class FreeList {
     return {};
   }
 
-  // Restores any hint below `end` that a kill, a power cut or damage has lost.
-  void RepairHints(uint64_t end) {
-    map_.RepairHints(end);
-    ListAll({0, end});
+  // Restores any hint in `range` that a kill, a power cut, damage or a new stage has lost.
+  [[gnu::noinline]] void RepairHints(Cells range) {
+    map_.RepairHints(range);
+    ListAll(range);
   }
 
  private:
@@ -124,7 +120,7 @@ class FreeList {
     if (segment.end <= cells_) [[likely]] {
       return true;
     }
-    map_.SetDamaged();
+    map_.SuspectCell(segment.end - 1);
     return false;
   }
 
@@ -147,19 +143,20 @@ class FreeList {
   }
 
   [[gnu::noinline, gnu::flatten]] void Unlist(uint64_t key, Cells place) {
-    hints_.Remove(key, [&] { return HandOver(key, place); });
+    hints_.Remove(key, [&] { return RelistPlace(key, place); });
   }
 
   // Lists the segments in `place` under their own keys. Returns whether none needs `key`.
-  bool HandOver(uint64_t key, Cells place) {
+  bool RelistPlace(uint64_t key, Cells place) {
     const bool needed = map_.FindSegment(place, [&](Cells segment) {
       if (!InBounds(segment)) return true;
       const uint64_t own = keys_.KeyOf(segment);
-      // Confirming the word that we are about to swap would only make that swap fail.
+      // Adding a key that is already there would confirm its word. If that is the word from which
+      // we are removing `key`, the removal would fail every time.
       if (!Tree::SameLeaf(own, key) || !hints_.Contains(own)) hints_.Add(own);
       return own == key;
     });
-    return !needed && !map_.damaged();
+    return !needed && !map_.has_suspect();
   }
 
   uint64_t cells_;
@@ -170,4 +167,4 @@ class FreeList {
 
 }  // namespace coppice::offset_internal
 
-#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_FREE_LIST_H_
+#endif  // COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_FREE_SEGMENTS_H_
