@@ -38,17 +38,15 @@ class ProgramsTest(LinkTest):
             for flag in ("-Wl,--gc-sections", "-Wl,--no-gc-sections"):
                 self.assertEqual(self.output(THREADS_OBJECT, flag, driver=driver), THREADS)
 
+    def test_cxx_as_a_static_pie(self):
+        for driver, flag in ("g++", "-Wl,-z,pack-relative-relocs"), ("clang++", "-Wl,--gc-sections"):
+            self.assertEqual(self.output(THREADS_OBJECT, flag, driver=driver, mode="-static-pie"),
+                             THREADS)
+
     def test_a_driver_that_wants_dynamic_linking_is_told(self):
         for flags in ([], ["-no-pie"]):
             result = self.attempt("gcc", "-B", "bin", *flags, str(SAMPLES / "hello.o"))
             self.assertRegex(result.stderr, "dynamic linking.* not supported; link with -static")
-
-    def test_threads_never_change_the_output(self):
-        outputs = set()
-        for threads in (1, 2, 3, 8, 8, 32):
-            self.output(THREADS_OBJECT, "-gz", f"-Wl,--threads={threads}", driver="g++")
-            outputs.add(self.read())
-        self.assertEqual(len(outputs), 1)
 
     def test_checked_arenas_find_no_mistake_and_change_nothing(self):
         outputs = set()

@@ -10,6 +10,8 @@
 #include <span>
 #include <string_view>
 
+#include "runtime/internal/round.h"
+
 namespace coppice::toylink {
 
 static_assert(std::endian::native == std::endian::little, "ELF fields are read in host order");
@@ -47,10 +49,8 @@ constexpr bool Fits(uint64_t offset, uint64_t size, uint64_t total) {
   return offset <= total && size <= total - offset;
 }
 
-// `alignment` is a power of two.
-constexpr uint64_t AlignUp(uint64_t value, uint64_t alignment) {
-  return (value + alignment - 1) & ~(alignment - 1);
-}
+// AlignUp(value, alignment), where `alignment` is a power of two.
+inline constexpr auto& AlignUp = internal::RoundUp;
 
 // Records of type T that lie end to end at any address. Indices are the caller's to check.
 template <class T>

@@ -17,6 +17,8 @@ namespace itanium = llvm::itanium_demangle;
 constexpr size_t kMaxNameSize = 4096;  // Also bounds the parser's recursion.
 constexpr int kMaxPrintedNodes = 4096;
 
+bool demangling = true;
+
 class NodeAllocator {
  public:
   void reset() {}
@@ -65,9 +67,11 @@ bool IsSafeToPrint(std::string_view name) {
 
 }  // namespace
 
+void SetDemangling(bool enabled) { demangling = enabled; }
+
 std::string Demangle(std::string_view name) {
   if (name.size() > kMaxNameSize) return std::string(name.substr(0, kMaxNameSize)) + "...";
-  if (!name.starts_with("_Z") || !IsSafeToPrint(name)) return std::string(name);
+  if (!demangling || !name.starts_with("_Z") || !IsSafeToPrint(name)) return std::string(name);
   return llvm::demangle(std::string(name));
 }
 

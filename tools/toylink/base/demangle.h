@@ -12,6 +12,9 @@ namespace coppice::toylink {
 // back as they are, cut to 4,096 bytes.
 std::string Demangle(std::string_view name);
 
+// For --no-demangle. It holds for the whole process; call it while no other thread is linking.
+void SetDemangling(bool enabled);
+
 }  // namespace coppice::toylink
 
 #endif  // COPPICE_TOOLS_TOYLINK_BASE_DEMANGLE_H_

@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <string>
 
-#include "absl/strings/ascii.h"
+#include "absl/strings/str_split.h"
 #include "llvm/Support/raw_ostream.h"
+#include "runtime/internal/printable.h"
 #include "runtime/memory/context.h"
 
 namespace coppice::toylink {
@@ -28,21 +29,19 @@ void Diagnostics::Report(const LinkError& error) {
 }
 
 void Diagnostics::Warn(std::string_view message) {
+  if (no_warnings_) return;
   if (fatal_warnings_) return Error(message);
   Print("warning", message);
 }
 
 void Diagnostics::Print(std::string_view severity, std::string_view message) {
-  std::string line = absl::StrFormat("toylink: %s: ", severity);
-  for (const char c : message) {
-    // Names come from the inputs, and must not steer the terminal.
-    if (absl::ascii_iscntrl(c) && c != '\n') {
-      absl::StrAppendFormat(&line, "\\x%02x", c);
-    } else {
-      line += c;
-    }
-  }
-  stream_ << line + '\n';
+  std::string line = color_ ? absl::StrFormat("toylink: \033[1;31m%s:\033[0m ", severity)
+                            : absl::StrFormat("toylink: %s: ", severity);
+  // Names come from the inputs, and must not steer the terminal.
+  for (const absl::string_view part :
+       absl::StrSplit(absl::string_view(message.data(), message.size()), '\n'))
+    line += internal::Printable({part.data(), part.size()}) + '\n';
+  stream_ << line;
 }
 
 }  // namespace coppice::toylink

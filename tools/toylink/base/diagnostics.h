@@ -26,13 +26,18 @@ class Diagnostics {
 
   void Warn(std::string_view message);
   void Note(std::string_view message) { Print("note", message); }
+
   void set_fatal_warnings(bool fatal) { fatal_warnings_ = fatal; }
+  void set_no_warnings(bool quiet) { no_warnings_ = quiet; }
+  void set_color(bool color) { color_ = color; }
 
  private:
   void Print(std::string_view severity, std::string_view message);
 
   llvm::raw_ostream& stream_;
   bool fatal_warnings_ = false;
+  bool no_warnings_ = false;
+  bool color_ = false;
 };
 
 }  // namespace coppice::toylink

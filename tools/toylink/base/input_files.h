@@ -28,9 +28,10 @@ struct InputFile {
   InputFiles* owner = nullptr;
   std::string_view path;
   Bytes bytes;
-  int descriptor = -1;    // Kept for mapped files, as far as the system allows.
-  bool mapped = false;    // Otherwise `bytes` is a copy in the arena.
-  bool resident = false;  // Listed for dropping. Guarded by `owner`.
+  int descriptor = -1;     // Kept for mapped files, as far as the system allows.
+  bool mapped = false;     // Otherwise `bytes` is a copy in the arena.
+  bool resident = false;   // Listed for dropping. Guarded by `owner`.
+  bool synthetic = false;  // The linker made `bytes` from what the file holds.
 };
 
 // Thread-safe. A file's bytes stay valid for the life of this object.

@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include "runtime/internal/draft_file.h"
 #include "runtime/memory/adapters/stl_allocator.h"
 #include "tools/toylink/base/bytes.h"
 
@@ -15,7 +16,8 @@ namespace coppice::toylink {
 
 // Until Commit, the bytes go to a file without a name, so that no failure or signal can leave one
 // behind or touch an earlier output. They are written, not mapped: they never count as resident,
-// and a full disk is an error and not a crash.
+// and a full disk is an error and not a crash. LLVM's FileOutputBuffer does the opposite of both:
+// it maps a temporary file that has a name.
 class OutputFile {
  public:
   // Where one Write went, and a hash of its bytes.
@@ -45,14 +47,12 @@ class OutputFile {
   void Commit();
 
  private:
-  void OpenNamedTemporary(int mode);
-  void LinkIntoPlace();
   void CopyToDevice();
 
   std::string path_;
-  std::string temporary_path_;  // Only where the file system has no nameless files.
-  int descriptor_ = -1;
-  bool is_device_ = false;
+  internal::DraftFile draft_;
+  internal::Descriptor in_memory_;  // Stands in for the draft if the path is a device or a pipe.
+  int descriptor_ = -1;             // Of whichever is in use.
   bool recording_ = false;
   std::mutex mutex_;
   ArenaVector<Digest> digests_;

@@ -76,9 +76,10 @@ def comparison_table(links: dict[str, dict[str, Figures]]) -> str:
     return "\n".join(rows) + "\n"
 
 
-def main(suite: str, page: Path, measure_sections: Callable[[int], dict[str, str]]) -> None:
+def main(suite: str, page: Path, measure_sections: Callable[[int], dict[str, str]],
+         more_options: Sequence[argparse.ArgumentParser] = ()) -> None:
     """Prints what `measure_sections(rounds)` returns, or puts each between its marks in `page`."""
-    parser = argparse.ArgumentParser(prog=f"tools/dev bench {suite}")
+    parser = argparse.ArgumentParser(prog=f"tools/dev bench {suite}", parents=more_options)
     parser.add_argument("--rounds", type=int, default=9, help="runs of each linker (default: 9)")
     parser.add_argument("--update-docs", action="store_true",
                         help=f"rewrite the figures in {page.relative_to(ROOT)}")

@@ -1,5 +1,6 @@
 """`tools/dev bench link`: toylink beside mold, lld and GNU ld."""
 
+import argparse
 import re
 import subprocess
 import tempfile
@@ -10,12 +11,25 @@ from tools.toylink.benchmark import harness, programs
 from tools.toylink.benchmark.harness import TOYLINK, Contender, Figures
 from tools.toylink.testing.heap_share import heap_bytes
 
-LINKERS = {"toylink": [TOYLINK], "mold": ["mold", "--no-fork"], "lld": ["ld.lld"],
-           "GNU ld": ["ld.bfd"]}
+PEERS = ("mold", "ld.lld", "ld.bfd")
 SCALES = (1000, 10000)
 
+Linkers = dict[str, list[str]]  # Each one's name, and how its command starts.
 
-def compare(folder: Path, arguments: list[str], linkers: list[str],
+
+def describe_peers(paths: list[str]) -> Linkers:
+    """Names each by its --version. Two of one version count as one."""
+    peers = {}
+    for program in paths:
+        words = re.sub(r"\(.*?\)|Debian", "", run([program, "--version"]).decode())
+        found = re.match(r"\s*(\D*)(\d[\d.]*)", words)
+        name = " ".join([*found[1].split(), found[2]]) if found else Path(program).name
+        # mold and wild would leave their cleaning up to a child, which nobody times.
+        peers[name] = [program, "--no-fork"] if re.match("mold|[Ww]ild", name) else [program]
+    return peers
+
+
+def compare(folder: Path, arguments: list[str], linkers: Linkers,
             rounds: int) -> dict[str, Figures]:
     """Every linker's program must run, and print what the others' print."""
     printed = set()
@@ -25,14 +39,15 @@ def compare(folder: Path, arguments: list[str], linkers: list[str],
             printed.add(run([folder / name]))
             if len(printed) > 1:
                 raise BenchmarkError(f"the program that {name} linked prints something else")
-        return Contender(name, [*LINKERS[name], *arguments, "-o", str(folder / name)], check)
+        return Contender(name, [*linkers[name], *arguments, "-o", str(folder / name)], check)
 
     return harness.measure([contender(name) for name in linkers], rounds)
 
 
 def growth_table(folder: Path, rounds: int) -> str:
     links = (programs.synthetic(folder, count) for count in SCALES)
-    small, large = (compare(folder, each, ["toylink"], rounds)["toylink"] for each in links)
+    small, large = (compare(folder, each, {"toylink": [TOYLINK]}, rounds)["toylink"]
+                    for each in links)
     rows = ["| Objects | Sections and symbols, each | Wall time | Peak resident |",
             "|--:|--:|--:|--:|"]
     for count, each in zip(SCALES, (small, large)):
@@ -56,24 +71,28 @@ def phases(arguments: list[str]) -> str:
     return f"```\n{report}```\n\n" + "\n".join(rows) + "\n"
 
 
-def peer_versions() -> str:
-    versions = [name + " " + re.findall(r"\d+\.[\d.]+", run([command[0], "--version"]).decode())[0]
-                for name, command in LINKERS.items() if name != "toylink"]
-    return f"\nThe peers are {', '.join(versions)}.\n"
-
-
-def measure_sections(rounds: int) -> dict[str, str]:
+def measure_sections(rounds: int, more_peers: list[str]) -> dict[str, str]:
+    linkers = {"toylink": [TOYLINK], **describe_peers([*more_peers, *PEERS])}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         big = programs.code_generators(folder)
         links = {}
         for title, arguments in ("LLVM program", big), ("hello.c", programs.hello(folder)):
-            figures = compare(folder, arguments, list(LINKERS), rounds)
+            figures = compare(folder, arguments, linkers, rounds)
             links[f"{title}, {(folder / 'toylink').stat().st_size / 1e6:.1f} MB"] = figures
-        return {"links": harness.comparison_table(links) + peer_versions(),
+        return {"links": harness.comparison_table(links),
                 "growth": growth_table(folder, rounds),
                 "phases": phases([*big, "-o", str(folder / "toylink")])}
 
 
+def main() -> None:
+    options = argparse.ArgumentParser(add_help=False)
+    options.add_argument("--linker", action="append", default=[], metavar="PATH",
+                         help="race this linker too; may be repeated")
+    more_peers = options.parse_known_args()[0].linker
+    harness.main("link", ROOT / "docs/toylink.md",
+                 lambda rounds: measure_sections(rounds, more_peers), [options])
+
+
 if __name__ == "__main__":
-    harness.main("link", ROOT / "docs/toylink.md", measure_sections)
+    main()

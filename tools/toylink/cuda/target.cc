@@ -123,7 +123,8 @@ class DeviceProgram final : public Target {
 Target* NewTarget(Link& link) {
   RefuseHostOptions(link.options);
   for (const Library* library : link.inputs->libraries) {
-    Fail("%s: archives are not supported when linking cubins", library->archive.file().path);
+    Fail("%s: archives are not supported when linking cubins",
+         library->archive ? library->archive->file().path : "--start-lib");
   }
   WarmHeap(link);
   return New<DeviceProgram>(link);

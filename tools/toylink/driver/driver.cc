@@ -8,12 +8,14 @@
 #include "runtime/memory/context.h"
 #include "runtime/memory/out_of_memory.h"
 #include "runtime/version.h"
+#include "tools/toylink/base/demangle.h"
 #include "tools/toylink/driver/reports.h"
 #include "tools/toylink/driver/targets.h"
 #include "tools/toylink/init/command_line.h"
 #include "tools/toylink/merge/merge.h"
 #include "tools/toylink/model/link.h"
 #include "tools/toylink/read/read.h"
+#include "tools/toylink/write/dependency_file.h"
 #include "tools/toylink/write/link_map.h"
 
 namespace coppice::toylink {
@@ -40,10 +42,18 @@ void Flush(llvm::raw_fd_ostream& out) {
   if (out.has_error()) Fail("cannot write to standard output: %s", out.error().message());
 }
 
-// Returns whether there is anything to link.
-bool Announce(const Options& options, Diagnostics& diagnostics, llvm::raw_fd_ostream& out) {
+void ConfigureMessages(const Options& options, Diagnostics& diagnostics,
+                       const llvm::raw_ostream& err) {
+  SetDemangling(options.demangle);
+  diagnostics.set_color(options.color == Color::kAlways ||
+                        (options.color == Color::kOnTerminal && err.is_displayed()));
   diagnostics.set_fatal_warnings(options.fatal_warnings);
+  diagnostics.set_no_warnings(options.no_warnings);
   for (const std::string_view warning : options.warnings) diagnostics.Warn(warning);
+}
+
+// Prints the help or the version, if asked. Returns whether there is anything to link.
+bool AnswerQuestions(const Options& options, llvm::raw_fd_ostream& out) {
   if (options.help) out << HelpText();
   if (options.version || options.show_version) out << kVersion;
   Flush(out);
@@ -62,6 +72,8 @@ void WriteListings(const Link& link, llvm::raw_fd_ostream& out) {
   } else if (!link.options.map.empty()) {
     WriteTextFile(link.options.map, LinkMap(link));
   }
+  if (!link.options.dependency_file.empty())
+    WriteTextFile(link.options.dependency_file, DependencyRules(link));
   Flush(out);
 }
 
@@ -74,35 +86,44 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
     return !HasFailed();
   };
 
+  // After init, the options are final.
   if (!begin("init")) return;
   const UniqueArena option_parser = MakeArena("option parser");
   ArenaScope in_option_parser(option_parser.get());
   const Options& options = *ParseOptions(arguments);
-  if (!Announce(options, diagnostics, out)) return;
+  ConfigureMessages(options, diagnostics, err);
+  if (!AnswerQuestions(options, out)) return;
   phases.Configure(options);
   const UniqueArena memory_space =
       MakeArena("memory space", nullptr, {.limit = options.memory_limit});
   ArenaScope in_memory_space(memory_space.get());
   Link link(options, diagnostics);
 
+  // After read, the inputs and the target are: every library is found, and every script is read.
   if (!begin("read")) return;
   Read(link);
   if (!HasFailed()) ChooseTarget(link);
 
+  // After merge, the contents are: which files take part, which definition each symbol has, and
+  // which input sections stay, how large they are and in which output section.
   if (!begin("merge")) return;
   Merge(link);
 
+  // After layout, every address is, and so are the segments and the order of the sections.
   if (!begin("layout")) return;
   link.target->Layout(link);
 
+  // After relocate, the bytes of code, data and debug information are, in a file without a name.
   if (!begin("relocate")) return;
   link.output.Open(options.output, /*executable=*/true);
   link.output.Reserve(link.file_size);
   link.target->Relocate(link);
 
+  // After finalize, the whole file is: it has its symbol table, headers and build ID.
   if (!begin("finalize")) return;
   link.target->Finalize(link);
 
+  // After write, the file has its name. Until then, an earlier output is untouched.
   if (!begin("write")) return;
   WriteListings(link, out);
   if (WantsReportFiles(options)) WriteReportFiles(options, phases.End());

@@ -1,6 +1,10 @@
 import re
+import struct
 
 from tools.toylink.testing.harness import LinkTest, function
+
+R_64, R_PC32, R_PLT32, R_32 = 1, 2, 4, 10
+STT_GNU_IFUNC = 10
 
 HEADER = "#define FROM_HEADER 37\ninline int Twice(int x) {\n  return 2 * x;\n}\n"
 OTHER = '#include "h.h"\nint Dead() { return Twice(1); }\nint Other() {\n  return Twice(2);\n}\n'
@@ -47,6 +51,50 @@ class FinalizeTest(LinkTest):
         self.assertIn("is damaged", self.refusal(self.patch("a.o", strings + 40, "Q", 0)))
         self.assertIn("is damaged", self.refusal(self.patch("a.o", strings, "I", 2)))
         self.assertIn("neither zlib nor zstd", self.refusal(self.patch("a.o", strings, "I", 3)))
+
+    def test_every_compression_of_the_output_gives_the_same_contents(self):
+        # Large enough to be compressed in several parts.
+        objects = [self.assemble(f"{n}.o", f".section .debug_x; .fill 150000, 4, {n}")
+                   for n in range(3)]
+        objects.append(self.assemble("a.o", function("main", 0)))
+        self.link(*objects)
+        expected = self.sections()[".debug_x"].contents
+        for how, name, start in [("zlib", ".debug_x", b"\1"), ("zstd", ".debug_x", b"\2"),
+                                 ("zlib-gnu", ".zdebug_x", b"ZLIB")]:
+            self.link(*objects, "--compress-debug-sections=" + how)
+            self.assertTrue(self.sections()[name].contents.startswith(start), how)
+            self.run_tool("objcopy", "--decompress-debug-sections", "out", "plain")
+            self.assertEqual(self.sections("plain")[".debug_x"].contents, expected, how)
+
+    def test_hidden_symbols_become_local(self):
+        self.link(self.assemble("a.o", function("main", 0) + ".hidden main"))
+        self.assertIn(" t main\n", self.run_tool("nm", "out"))
+
+    def test_emitted_relocations_give_the_bytes_that_are_there(self):
+        self.build_with_debug_information("gcc", ["-g", "-fPIC"], ["-Wl,-q,-x"])
+        sections = self.sections()
+        infos, values = zip(*struct.iter_unpack("<4xB3xQ8x", sections[".symtab"].contents))
+        for name in (".text", ".data", ".eh_frame", ".debug_info"):
+            section, checked = sections[name], 0
+            for place, kind, symbol, addend in struct.iter_unpack(
+                    "<QIIq", sections[".rela" + name].contents):
+                if kind not in (R_64, R_PC32, R_PLT32, R_32) or infos[symbol] & 15 == STT_GNU_IFUNC:
+                    continue
+                value = values[symbol] + addend - (place if kind in (R_PC32, R_PLT32) else 0)
+                stored = struct.unpack_from("<I", section.contents, place - section.address)[0]
+                self.assertEqual(stored, value % 2**32, (name, place))
+                checked += 1
+            self.assertGreater(checked, 10, name)
+        self.assertEqual(self.attempt("readelf", "-a", "out").stderr, "")
+        self.assertIn("--emit-relocs needs", self.refusal("-q", "-s"))
+
+    def test_emitted_relocations_follow_rewritten_code(self):
+        self.link("-q", self.assemble("a.o", """
+            .globl main; .weak gone; main: mov main@GOTPCREL(%rip), %rax
+            mov t@GOTTPOFF(%rip), %rax; call gone; .section .tbss,"awT",@nobits; t: .long 0"""))
+        listing = self.run_tool("readelf", "-rW", "out")
+        self.assertEqual(re.findall(r"R_X86_64_(\w+) +\w+ (.*)", listing)[1:],
+                         [("PC32", "main - 4"), ("TPOFF32", "t + 0"), ("PLT32", "gone - 4")])
 
     def test_stripping(self):
         self.assemble("a.o", function("main", 0) + "local:", "-g")

@@ -12,22 +12,6 @@ OutputSection* AppendSection(Link& link, std::string_view name, uint32_t type, u
   return section;
 }
 
-FileHeader MakeFileHeader(uint16_t machine) {
-  FileHeader header = {};
-  std::copy_n(elf::ElfMagic, 4, header.e_ident);
-  header.e_ident[elf::EI_CLASS] = elf::ELFCLASS64;
-  header.e_ident[elf::EI_DATA] = elf::ELFDATA2LSB;
-  header.e_ident[elf::EI_VERSION] = elf::EV_CURRENT;
-  header.e_type = elf::ET_EXEC;
-  header.e_machine = machine;
-  header.e_version = elf::EV_CURRENT;
-  header.e_phoff = sizeof(FileHeader);
-  header.e_ehsize = sizeof(FileHeader);
-  header.e_phentsize = sizeof(ProgramHeader);
-  header.e_shentsize = sizeof(SectionHeader);
-  return header;
-}
-
 void WriteHeaders(Link& link, FileHeader header, OutputSection* name_table) {
   if (name_table == nullptr) name_table = link.AddSection(".shstrtab", elf::SHT_STRTAB, 0, 1, 0);
   name_table->header.sh_offset = link.file_size;

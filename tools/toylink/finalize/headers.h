@@ -14,9 +14,6 @@ namespace coppice::toylink {
 OutputSection* AppendSection(Link& link, std::string_view name, uint32_t type, uint64_t alignment,
                              uint64_t size);
 
-// A header for an ELF64 executable whose program headers follow it.
-FileHeader MakeFileHeader(uint16_t machine);
-
 // Appends .shstrtab and the section table, which lists Link::sections from index 1. Writes
 // Link::segments at header.e_phoff, and `header` with the sizes and places of both tables.
 // A target that cares where .shstrtab is listed adds it beforehand, as `name_table`.

@@ -17,13 +17,15 @@ struct OutputSymbol {
   ElfSymbol entry;  // With its address, but neither name nor section.
   const char* name;
   uint32_t name_size;
-  uint32_t section;  // 0 if absolute.
+  uint32_t section;  // 0 if it has none: then the entry says SHN_ABS or SHN_UNDEF.
 };
 
 // The symbols of some neighbouring files, or with no files the linker's own. One thread's work.
 struct Block {
   std::span<ObjectFile* const> files;
   std::span<const OutputSymbol> symbols = {};
+  std::span<uint32_t* const> index_places =
+      {};  // Where in SymbolIndices each belongs, if anywhere.
   // Amounts at first; then where the block's share of each table starts.
   uint64_t locals = 0;
   uint64_t globals = 0;
@@ -39,7 +41,7 @@ struct Run {
 
 class Collector {
  public:
-  explicit Collector(Discard discard) : discard_(discard) {}
+  Collector(Discard discard, SymbolIndices* indices) : discard_(discard), indices_(indices) {}
 
   void AddFile(const ObjectFile& file) {
     const Window window = file.OpenWindow();
@@ -47,18 +49,31 @@ class Collector {
     NameBudget names(file);
     for (const Symbol* symbol : file.globals) __builtin_prefetch(symbol);
     for (uint32_t i = 1; i < entries.size(); ++i) {
+      const size_t before = count();
       if (const Symbol* symbol = file.global(i)) {
         if (symbol->file == &file && symbol->index == i) AddGlobal(*symbol, entries[i]);
       } else if (discard_ != Discard::kLocals && entries[i].getType() != elf::STT_SECTION) {
         AddLocal(file, i, entries[i], names);
       }
+      if (indices_ != nullptr && count() != before)
+        index_places_.push_back(&indices_->by_file[file.order][i]);
     }
   }
 
   void AddLinkerSymbol(const Symbol& symbol, const OutputSection* section) {
-    ElfSymbol entry = {0, 0, symbol.visibility, 0, symbol.value, 0};
-    entry.setBindingAndType(elf::STB_GLOBAL, symbol.type);
+    ElfSymbol entry = {0, 0, symbol.visibility, elf::SHN_ABS, symbol.value, 0};
+    entry.setBindingAndType(symbol.hidden() ? elf::STB_LOCAL : elf::STB_GLOBAL, symbol.type);
+    if (!symbol.defined()) {
+      entry = {};
+      entry.setBinding(symbol.required ? elf::STB_GLOBAL : elf::STB_WEAK);
+    }
     Add(entry, symbol.name(), section);
+    if (indices_ != nullptr) index_places_.push_back(&indices_->others.at(&symbol));
+  }
+
+  void AddSectionSymbol(const OutputSection& section) {
+    Add({0, elf::STT_SECTION, 0, 0, section.address(), 0}, "", &section);
+    index_places_.push_back(&indices_->by_section[section.index]);
   }
 
   size_t count() const { return symbols_.size(); }
@@ -66,6 +81,7 @@ class Collector {
   void MoveTo(Block& block, OutputSymbol* room) const {
     std::uninitialized_copy(symbols_.begin(), symbols_.end(), room);
     block.symbols = {room, count()};
+    block.index_places = CopySpan(index_places_);
     for (const auto& [entry, name, name_size, section] : symbols_) {
       ++(entry.getBinding() == elf::STB_LOCAL ? block.locals : block.globals);
       block.name_bytes += name_size + 1;
@@ -91,6 +107,7 @@ class Collector {
     entry.st_value = symbol.value;
     entry.st_other = symbol.visibility;
     entry.setType(symbol.type);
+    if (symbol.hidden()) entry.setBinding(elf::STB_LOCAL);  // As the gABI asks of a linker.
     Add(entry, symbol.name(), symbol.section ? symbol.section->output : nullptr);
   }
 
@@ -100,21 +117,25 @@ class Collector {
   }
 
   Discard discard_;
+  SymbolIndices* indices_;
+  ArenaVector<uint32_t*> index_places_;
   ArenaVector<OutputSymbol> symbols_;
 };
 
 class SymbolTableWriter {
  public:
-  explicit SymbolTableWriter(Link& link) : link_(link), tls_(FindSegment(link, elf::PT_TLS)) {}
+  SymbolTableWriter(Link& link, SymbolIndices* indices)
+      : link_(link), symbol_indices_(indices), tls_(FindSegment(link, elf::PT_TLS)) {}
 
   bool Write(std::span<const LinkerSymbols::Entry> linker_symbols) {
     CutBlocks();
     link_.threads.ForEach(blocks_.size(), [this](size_t i) {
-      Collector collector(link_.options.discard);
+      Collector collector(link_.options.discard, symbol_indices_);
       for (const ObjectFile* file : blocks_[i]->files) collector.AddFile(*file);
       collector.MoveTo(*blocks_[i], NewRecords(collector.count()));
     });
-    Collector collector(link_.options.discard);
+    Collector collector(link_.options.discard, symbol_indices_);
+    if (symbol_indices_ != nullptr) AddForRelocations(collector, linker_symbols);
     for (const auto& [symbol, section] : linker_symbols)
       collector.AddLinkerSymbol(*symbol, section);
     collector.MoveTo(*blocks_.emplace_back(link_.records.New<Block>()),
@@ -125,6 +146,22 @@ class SymbolTableWriter {
   }
 
  private:
+  void AddForRelocations(Collector& collector,
+                         std::span<const LinkerSymbols::Entry> linker_symbols) {
+    // The map is filled first, because the collector keeps pointers into it.
+    auto& others = symbol_indices_->others;
+    for (const LinkerSymbols::Entry& entry : linker_symbols) others.emplace(entry.symbol, 0);
+    ArenaVector<const Symbol*> undefined;
+    for (const ObjectFile* file : link_.files) {
+      for (const Symbol* symbol : file->globals) {
+        if (symbol != nullptr && !symbol->defined() && others.emplace(symbol, 0).second)
+          undefined.push_back(symbol);
+      }
+    }
+    for (const OutputSection* section : link_.sections) collector.AddSectionSymbol(*section);
+    for (const Symbol* symbol : undefined) collector.AddLinkerSymbol(*symbol, nullptr);
+  }
+
   OutputSymbol* NewRecords(size_t count) {
     std::lock_guard lock(records_mutex_);  // A MemSpace serves one thread at a time.
     return static_cast<OutputSymbol*>(link_.records.Allocate(count * sizeof(OutputSymbol)));
@@ -162,6 +199,7 @@ class SymbolTableWriter {
     table_->header.sh_entsize = sizeof(ElfSymbol);
     table_->header.sh_link = names_->index;
     table_->header.sh_info = first_global;
+    if (symbol_indices_ != nullptr) symbol_indices_->table = table_;
     link_.output.Reserve(link_.file_size);
   }
 
@@ -169,14 +207,21 @@ class SymbolTableWriter {
     Run locals;
     Run globals;
     ByteBuffer names;
+    auto index_place = block.index_places.begin();
     for (auto [entry, name, name_size, section] : block.symbols) {
       entry.st_name = block.name_bytes + names.Append(name, name_size);
       names.AppendValue('\0');
-      entry.st_shndx = section < elf::SHN_LORESERVE ? section : uint32_t{elf::SHN_XINDEX};
-      if (section == 0) entry.st_shndx = elf::SHN_ABS;
+      if (entry.getType() == elf::STT_SECTION) entry.st_name = 0;
+      if (section != 0) {
+        entry.st_shndx = section < elf::SHN_LORESERVE ? section : uint32_t{elf::SHN_XINDEX};
+      } else if (entry.st_shndx != elf::SHN_UNDEF) {
+        entry.st_shndx = elf::SHN_ABS;
+      }
       if (entry.getType() == elf::STT_TLS && tls_ != nullptr) entry.st_value -= tls_->p_vaddr;
       Run& run = entry.getBinding() == elf::STB_LOCAL ? locals : globals;
-      run.entries.AppendValue(entry);
+      const size_t position = run.entries.AppendValue(entry) / sizeof(ElfSymbol);
+      if (index_place != block.index_places.end())
+        **index_place++ = (&run == &locals ? block.locals : block.globals) + position;
       if (indices_ != nullptr)
         run.indices.AppendValue<uint32_t>(entry.st_shndx == elf::SHN_XINDEX ? section : 0);
     }
@@ -193,6 +238,7 @@ class SymbolTableWriter {
   }
 
   Link& link_;
+  SymbolIndices* symbol_indices_;
   const ProgramHeader* tls_;
   std::mutex records_mutex_;
   ArenaVector<Block*> blocks_;
@@ -203,10 +249,23 @@ class SymbolTableWriter {
 
 }  // namespace
 
-bool WriteSymbolTable(Link& link, std::span<const LinkerSymbols::Entry> linker_symbols) {
+SymbolIndices::SymbolIndices(const Link& link) : by_section(link.sections.size() + 1) {
+  for (const ObjectFile* file : link.files)
+    by_file.push_back(NewSpan<uint32_t>(file->symbols().size()));
+}
+
+uint32_t SymbolIndices::Of(const ObjectFile& file, uint32_t index) const {
+  const Symbol* symbol = file.global(index);
+  if (symbol == nullptr) return by_file[file.order][index];
+  const auto other = others.find(symbol);
+  return other != others.end() ? other->second : by_file[symbol->file->order][symbol->index];
+}
+
+bool WriteSymbolTable(Link& link, std::span<const LinkerSymbols::Entry> linker_symbols,
+                      SymbolIndices* indices) {
   const UniqueArena scratch = MakeArena("symbol table scratch", link.memory);
   ArenaScope scope(scratch.get());
-  return SymbolTableWriter(link).Write(linker_symbols);
+  return SymbolTableWriter(link, indices).Write(linker_symbols);
 }
 
 }  // namespace coppice::toylink

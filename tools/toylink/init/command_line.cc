@@ -46,8 +46,7 @@ class Parser {
         FailUnknown(word);
       }
     }
-    for (; context_.open_groups > 0; --context_.open_groups)
-      context_.AddInput(InputSpec::Kind::kGroupEnd);
+    context_.Finish();
   }
 
  private:
@@ -86,6 +85,12 @@ class Parser {
   bool ParseLetterWithValue(std::string_view word) {
     const Flag* flag = Find(word.substr(1, 1));
     if (flag == nullptr || flag->value != Flag::Value::kRequired) return false;
+    // These letters take any name without complaint, so a long flag that toylink does not know,
+    // such as -undefined-glob=x, would be swallowed. Its punctuation gives it away.
+    const std::string_view telltales = word[1] == 'u' || word[1] == 'e' ? "-="
+                                       : word[1] == 'h'                 ? "="
+                                                                        : "";
+    if (word.find_first_of(telltales, 2) != std::string_view::npos) return false;
     Apply(*flag, word.substr(0, 2), word.substr(2));
     return true;
   }
@@ -133,7 +138,7 @@ Options* ParseOptions(std::span<const char* const> arguments) {
 std::string HelpText() {
   std::string text =
       "Usage: toylink [options] FILE...\n\n"
-      "Links ELF objects, archives and INPUT/GROUP scripts into a static x86-64 program,\n"
+      "Links ELF objects, archives and simple scripts into a static x86-64 program,\n"
       "or relocatable cubins (nvcc -rdc=true -cubin) into one cubin.\n"
       "It takes GNU ld's command line: with a link to it named ld in DIR, run gcc -static -B "
       "DIR.\n\n"

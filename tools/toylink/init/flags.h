@@ -15,12 +15,20 @@ namespace coppice::toylink {
 struct FlagContext {
   void AddInput(InputSpec::Kind kind, std::string_view name = {});
 
+  // After the last flag: closes what is open, and checks the flags against each other.
+  void Finish();
+
   Options& options;
   std::string_view flag = {};  // As the user spelled it.
   std::string_view value = {};
   InputSpec mode = {};
   ArenaVector<InputSpec> saved_modes = {};
   int open_groups = 0;
+  bool in_lazy_objects = false;
+  bool wants_static = false;          // -static or --no-dynamic-linker was given.
+  std::string_view export_flag = {};  // The last flag that asks for dynamic symbols.
+  bool has_version_script = false;
+  bool checks_versions = false;
 };
 
 struct Flag {

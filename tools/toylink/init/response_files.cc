@@ -51,9 +51,11 @@ class Expander {
     while (!text.empty()) {
       if (absl::ascii_isspace(text.front())) {
         text.remove_prefix(1);
-      } else if (const ArenaString word = TakeWord(text, path); !word.empty()) {
-        Add(word, depth);
+        continue;
       }
+      // An empty word counts if it is quoted. Otherwise it is only a line that is continued.
+      const bool quoted = text.front() != '\\';
+      if (const ArenaString word = TakeWord(text, path); quoted || !word.empty()) Add(word, depth);
     }
   }
 

@@ -1,4 +1,5 @@
-// Expands @FILE arguments.
+// Expands @FILE arguments. LLVM's splitter is not used because it takes a quote that is never
+// closed in silence, and turns a continued line into an argument with a newline.
 
 #ifndef COPPICE_TOOLS_TOYLINK_INIT_RESPONSE_FILES_H_
 #define COPPICE_TOOLS_TOYLINK_INIT_RESPONSE_FILES_H_

@@ -9,6 +9,20 @@
 #include "tools/toylink/base/error.h"
 
 namespace coppice::toylink {
+namespace {
+
+std::optional<uint64_t> TryParseSize(llvm::StringRef rest) {
+  uint64_t count = 0;
+  const bool has_count = !rest.consumeInteger(rest.startswith("0x") ? 0 : 10, count);
+  if (!rest.consume_back_insensitive("ib")) rest.consume_back_insensitive("b");
+  const size_t unit =
+      rest.size() == 1 ? std::string_view("KMG").find(llvm::toUpper(rest[0])) + 1 : 0;
+  if (!has_count || (unit == 0 && !rest.empty()) || count > UINT64_MAX >> (10 * unit))
+    return std::nullopt;
+  return count << (10 * unit);
+}
+
+}  // namespace
 
 std::optional<uint64_t> TryParseNumber(std::string_view text) {
   uint64_t value = 0;
@@ -33,43 +47,65 @@ uint64_t ParseAddress(std::string_view flag, std::string_view text) {
 }
 
 uint64_t ParseSize(std::string_view flag, std::string_view text) {
-  llvm::StringRef rest = text;
-  uint64_t count = 0;
-  const bool has_count = !rest.consumeInteger(rest.startswith("0x") ? 0 : 10, count);
-  if (!rest.consume_back_insensitive("ib")) rest.consume_back_insensitive("b");
-  const size_t unit =
-      rest.size() == 1 ? std::string_view("KMG").find(llvm::toUpper(rest[0])) + 1 : 0;
-  if (!has_count || (unit == 0 && !rest.empty()) || count > UINT64_MAX >> (10 * unit)) {
-    Fail("%s needs a size such as 65536, 512K, 64M or 2G, not '%s'", flag, text);
-  }
-  return count << (10 * unit);
+  const std::optional<uint64_t> size = TryParseSize(text);
+  if (!size) Fail("%s needs a size such as 65536, 512K, 64M or 2G, not '%s'", flag, text);
+  return *size;
 }
 
-SymbolAssignment ParseAssignment(std::string_view text) {
-  const auto refuse = [text] {
-    Fail("--defsym needs NAME=NUMBER, NAME=SYMBOL or NAME=SYMBOL+NUMBER, not '%s'", text);
+std::optional<SymbolAssignment> TryParseAssignment(std::string_view text) {
+  const auto is_word = [](llvm::StringRef word) {
+    return !word.empty() && word != "." &&  // A lone dot is a script's location counter.
+           word.find_first_of(" \t\r\n()*/&|<>=~!?%^\"") == llvm::StringRef::npos;
   };
   auto [name, rest] = llvm::StringRef(text).split('=');
-  SymbolAssignment assignment = {.name = name.trim(), .base = {}};
+  name = name.trim();
   rest = rest.trim();
-  if (assignment.name.empty() || rest.empty()) refuse();
+  if (!is_word(name) || name.endswith("+") || name.endswith("-") || rest.empty())
+    return std::nullopt;
+  SymbolAssignment assignment = {.name = name, .base = {}};
   while (!rest.empty()) {
     const bool negative = rest.consume_front("-");
     if (!negative) rest.consume_front("+");
     const llvm::StringRef term = rest.substr(0, rest.find_first_of("+-"));
     rest = rest.substr(term.size());
     const llvm::StringRef word = term.trim();
-    if (word.empty() || word.find_first_of(" ()*/&|<>=~") != llvm::StringRef::npos) refuse();
+    if (!is_word(word)) return std::nullopt;
     if (llvm::isDigit(word[0])) {
-      const uint64_t number = TryParseNumber(word).value_or(0);
-      const uint64_t value = number != 0 ? number : ParseSize("--defsym", word);
-      assignment.offset += negative ? -value : value;
+      std::optional<uint64_t> value = TryParseNumber(word);
+      if (!value) value = TryParseSize(word);
+      if (!value) return std::nullopt;
+      assignment.offset += negative ? -*value : *value;
     } else {
-      if (negative || !assignment.base.empty()) refuse();
+      if (negative || !assignment.base.empty()) return std::nullopt;
       assignment.base = word;
     }
   }
   return assignment;
+}
+
+std::string_view DecodePercents(std::string_view text) {
+  static constexpr std::pair<std::string_view, char> kNames[] = {{"%[comma]", ','},
+                                                                 {"%[lbrace]", '{'},
+                                                                 {"%[quot]", '"'},
+                                                                 {"%[rbrace]", '}'},
+                                                                 {"%[space]", ' '}};
+  std::string decoded;
+  for (size_t taken = 0; !text.empty(); text.remove_prefix(taken)) {
+    const auto* named = std::ranges::find_if(
+        kNames, [text](const auto& each) { return text.starts_with(each.first); });
+    if (named != std::end(kNames)) {
+      decoded += named->second;
+      taken = named->first.size();
+    } else if (text.size() > 2 && text[0] == '%' && llvm::isHexDigit(text[1]) &&
+               llvm::isHexDigit(text[2])) {
+      decoded += static_cast<char>(llvm::hexFromNibbles(text[1], text[2]));
+      taken = 3;
+    } else {
+      decoded += text[0];
+      taken = 1;
+    }
+  }
+  return CopyText(decoded);
 }
 
 BuildId ParseBuildId(std::string_view text) {

@@ -15,12 +15,13 @@ constexpr size_t kMaxSegments = 1024;
 void SettleHeader(OutputSection& section, const Options& options) {
   SectionHeader& header = section.header;
   if (section.members.empty()) return;
+  // Only writable data can be left to the kernel to fill with zeros.
   const bool plain_data =
       (header.sh_flags & (elf::SHF_WRITE | elf::SHF_EXECINSTR)) == elf::SHF_WRITE;
-  if (header.sh_type == elf::SHT_NOBITS ? !plain_data && !(header.sh_flags & elf::SHF_TLS)
-                                        : header.sh_type != elf::SHT_NOTE) {
-    header.sh_type = elf::SHT_PROGBITS;
-  }
+  const bool keeps_type = header.sh_type == elf::SHT_NOBITS
+                              ? plain_data || (header.sh_flags & elf::SHF_TLS)
+                              : header.sh_type == elf::SHT_NOTE;
+  if (section.loaded() && !keeps_type) header.sh_type = elf::SHT_PROGBITS;
   constexpr std::pair<std::string_view, uint32_t> kArrays[] = {
       {".preinit_array", elf::SHT_PREINIT_ARRAY},
       {".init_array", elf::SHT_INIT_ARRAY},
@@ -36,17 +37,17 @@ void SettleHeader(OutputSection& section, const Options& options) {
     header.sh_flags |= elf::SHF_MERGE | elf::SHF_STRINGS;
     header.sh_entsize = 1;
   }
-  if (options.compress_debug_sections && !section.loaded() && section.name.starts_with(".debug")) {
+  if (options.compress_debug_sections && !section.loaded() && section.has_bytes() &&
+      section.name.starts_with(".debug")) {
     header.sh_flags |= elf::SHF_COMPRESSED;
   }
 }
 
-uint32_t PermissionsOf(const OutputSection& section) {
-  const uint64_t flags = section.header.sh_flags;
-  uint32_t permissions = elf::PF_R;
-  if (flags & (elf::SHF_WRITE | elf::SHF_TLS)) permissions |= elf::PF_W;
-  if (flags & elf::SHF_EXECINSTR) permissions |= elf::PF_X;
-  return permissions;
+// For a section with these SHF_ flags.
+uint32_t PermissionsOf(uint64_t flags, const Options& options) {
+  const bool writable = flags & (elf::SHF_WRITE | elf::SHF_TLS);
+  const bool executable = (flags & elf::SHF_EXECINSTR) || (!writable && !options.separate_code);
+  return elf::PF_R | (writable ? uint32_t{elf::PF_W} : 0) | (executable ? uint32_t{elf::PF_X} : 0);
 }
 
 // Walks the ordered sections once, starting a segment wherever the permissions change.
@@ -56,14 +57,16 @@ class Placer {
   Placer(Link& link, const ImageTraits& traits, size_t segment_count)
       : link_(link),
         traits_(traits),
-        page_size_(std::max(link.options.max_page_size, traits.page_size)) {
+        page_size_(std::max(
+            {link.options.max_page_size, link.options.common_page_size, traits.page_size})) {
     const uint64_t base =
         link.options.image_base.value_or(AlignUp(traits.default_base, page_size_));
     if (base % page_size_ != 0 || base > kMaxImageSize)
       Fail("the image base 0x%x is too high, or not at a page boundary", base);
     offset_ = sizeof(FileHeader) + segment_count * sizeof(ProgramHeader);
     address_ = base + offset_;
-    loads_.push_back({elf::PT_LOAD, elf::PF_R, 0, base, base, offset_, offset_, page_size_});
+    loads_.push_back({elf::PT_LOAD, PermissionsOf(0, link.options), 0, base, base, offset_, offset_,
+                      page_size_});
   }
 
   void Run() {
@@ -93,7 +96,7 @@ class Placer {
     const bool new_page = ends_relro || region == Region::kLargeZeros;
     const uint64_t alignment = std::max(header.sh_addralign, new_page ? traits_.page_size : 1);
     const ProgramHeader& current = loads_.back();
-    if (takes_room && (PermissionsOf(section) != current.p_flags ||
+    if (takes_room && (PermissionsOf(header.sh_flags, link_.options) != current.p_flags ||
                        (section.has_bytes() && current.p_memsz > current.p_filesz))) {
       StartSegment(section);
     }
@@ -111,30 +114,38 @@ class Placer {
       offset_ = header.sh_offset + header.sh_size;
       load.p_filesz = load.p_memsz;
     }
+    // The kernel moves a program by a multiple of its largest p_align. The first segment, at
+    // address and offset 0, can have any without padding in the file.
+    if (link_.options.pie) loads_[0].p_align = std::max(loads_[0].p_align, header.sh_addralign);
     Describe(section, region);
   }
 
   void StartSegment(const OutputSection& section) {
     address_ = AlignUp(address_, std::max(page_size_, section.header.sh_addralign));
     offset_ = AlignUp(offset_, page_size_);
-    loads_.push_back(
-        {elf::PT_LOAD, PermissionsOf(section), offset_, address_, address_, 0, 0, page_size_});
+    loads_.push_back({elf::PT_LOAD, PermissionsOf(section.header.sh_flags, link_.options), offset_,
+                      address_, address_, 0, 0, page_size_});
   }
 
   void PlaceUnloaded(OutputSection& section) {
     if (section.header.sh_flags & elf::SHF_COMPRESSED) return;
     section.header.sh_offset = AlignUp(offset_, section.header.sh_addralign);
-    offset_ = section.header.sh_offset + section.header.sh_size;
+    offset_ = section.header.sh_offset + (section.has_bytes() ? section.header.sh_size : 0);
     if (offset_ > kMaxImageSize) Fail("section %s is too large", section.name);
   }
 
   // Adds the section to the segments that point into the loaded ones.
   void Describe(const OutputSection& section, Region region) {
     if (region == Region::kNotes && section.header.sh_size != 0) {
-      const bool adjoins = !others_.empty() &&
+      const bool adjoins = !others_.empty() && others_.back().p_type == elf::PT_NOTE &&
                            others_.back().p_align == section.header.sh_addralign &&
                            others_.back().p_vaddr + others_.back().p_memsz == section.address();
       Extend(adjoins ? others_.back() : others_.emplace_back(), elf::PT_NOTE, section);
+      if (section.name == ".note.gnu.property")
+        Extend(others_.emplace_back(), elf::PT_GNU_PROPERTY, section);
+    } else if (section.header.sh_type == elf::SHT_DYNAMIC) {
+      Extend(others_.emplace_back(), elf::PT_DYNAMIC, section);
+      others_.back().p_flags |= elf::PF_W;
     } else if (section.name == ".eh_frame_hdr") {
       Extend(others_.emplace_back(), elf::PT_GNU_EH_FRAME, section);
     }
@@ -232,7 +243,7 @@ void AssignSymbolAddresses(Link& link) {
   });
 }
 
-void LayOutImage(Link& link, const ImageTraits& traits) {
+void LayOutImage(Link& link, const ImageTraits& traits, absl::FunctionRef<void()> size_tables) {
   for (OutputSection* section : link.sections) {
     SettleHeader(*section, link.options);
     if (!section->members.empty())
@@ -243,6 +254,14 @@ void LayOutImage(Link& link, const ImageTraits& traits) {
   std::atomic<uint64_t> contents = 0;
   link.threads.ForEach(link.sections.size(),
                        [&](size_t i) { contents += PlaceMembers(*link.sections[i]); });
+  for (OutputSection* section : link.sections) {
+    if (OrderByDescribed(*section)) PlaceMembers(*section);
+    if (link.options.warn_writable_code &&
+        RegionOf(*section, traits.large_flag) == Region::kWritableCode)
+      link.diagnostics.Warn(
+          absl::StrFormat("%s needs a segment with RWX permissions", section->name));
+  }
+  size_tables();
   // The program headers come before what they describe, so their number has to be found by trial.
   for (size_t room = 0; link.segments.empty() || link.segments.size() > room;) {
     room = link.segments.size();

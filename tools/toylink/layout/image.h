@@ -23,7 +23,10 @@ struct ImageTraits {
 // Orders Link::sections, places them and their members, and fills Link::segments. Debug sections
 // that are to be compressed get SHF_COMPRESSED, and no file offset yet. Then gives the symbols that
 // files define their addresses.
-void LayOutImage(Link& link, const ImageTraits& traits);
+//
+// `size_tables` runs when the sections have their numbers and the members their offsets, but
+// nothing has an address. It may still change the size of a section that the linker makes.
+void LayOutImage(Link& link, const ImageTraits& traits, absl::FunctionRef<void()> size_tables);
 
 // Gives the members their offsets and the section its size. Returns how many bytes they store.
 uint64_t PlaceMembers(OutputSection& section);

@@ -25,6 +25,60 @@ class LayoutTest(LinkTest):
             self.link("main.o", *flags)
             self.assertIn(("GNU_STACK", expected), self.segments())
 
+    def test_warnings_about_executable_memory(self):
+        asks = self.assemble("asks.o", '.section .note.GNU-stack,"x"; .section rwx,"awx"; ret')
+        for flags, expected in [([asks], "asks.o requires executable stack"),
+                                ([asks, "--no-warn-execstack"], "^$"), (["-zexecstack"], "^$"),
+                                (["-zexecstack", "--warn-execstack"], "-z execstack requires"),
+                                ([asks, "--warn-rwx-segments"], "rwx needs a segment with RWX")]:
+            self.assertRegex(self.link("main.o", *flags).stderr, expected)
+
+    def test_constants_may_share_the_segment_of_code(self):
+        self.assertEqual(self.status("main.o", "-z", "noseparate-code"), 0)
+        self.assertEqual(self.segments(), [("LOAD", "RE"), ("LOAD", "RW"), ("GNU_STACK", "RW")])
+
+    def test_link_order(self):
+        self.assemble("a.o", """
+            .section .text.b,"ax"; b: ret; .section .text.a,"ax"; a: ret
+            .section table,"ao",@progbits,a,unique,1; of_a: .byte 0
+            .section table,"ao",@progbits,b,unique,2; of_b: .byte 0""")
+        self.link("main.o", "a.o")
+        self.assertEqual(self.order("of_a", "of_b"), ["of_b", "of_a"])
+        self.link("main.o", "a.o", "--sort-section=name")
+        self.assertEqual(self.order("of_a", "of_b"), ["of_a", "of_b"])
+
+    def test_sorting(self):
+        self.assemble("a.o", "".join(f'.section .data.{name},"aw"; .balign {n}; {name}: .byte 0\n'
+                                     f".comm c{n},1,{n}\n"
+                                     for name, n in (("y", 2), ("x", 1), ("z", 8))))
+        for flag, expected in [("--sort-section=name", "x y z"), ("--sort-common", "c8 c2 c1"),
+                               ("--sort-section=alignment", "z y x"),
+                               ("--sort-common=ascending", "c1 c2 c8")]:
+            self.link("main.o", "a.o", flag)
+            self.assertEqual(self.order(*sorted(expected.split())), expected.split())
+
+    def test_sections_that_keep_their_names(self):
+        names = {".data.x1", ".data.y", ".text.hot"}
+        self.assemble("a.o", "".join(f".section {name}; .byte 0\n" for name in names))
+        self.link("main.o", "a.o", "-unique=.data.x*", "-z", "keep-text-section-prefix")
+        self.assertEqual(self.sections().keys() & names, {".data.x1", ".text.hot"})
+
+    def test_package_metadata(self):
+        self.link("main.o", '--package-metadata={"a":1%2C"b":2%[comma]"c":"5%"}')
+        self.assertIn('Packaging Metadata: {"a":1,"b":2,"c":"5%"}\n',
+                      self.run_tool("readelf", "-n", "out"))
+
+    def test_constructors_of_equal_priority_are_in_the_order_of_gnu_ld(self):
+        names = [".init_array", ".ctors", ".init_array.00200", ".ctors.65335", ".init_array.200",
+                 ".init_array.65535", ".ctors.00000", ".init_array.7", ".init_array.x"]
+        objects = [self.assemble(f"{first}.o", "".join(f'.section {name},"aw"; .quad {first + n}\n'
+                                                       for n, name in enumerate(names)))
+                   for first in (0, 100)]
+        self.link("main.o", *objects)
+        self.run_tool("ld.bfd", "start.o", "main.o", *objects)
+        self.assertEqual(self.sections()[".init_array"].contents,
+                         self.sections("a.out")[".init_array"].contents)
+
     def test_relro(self):
         self.compile("a.c", """
             __attribute__((section(".data.rel.ro"))) int guarded = 1;

@@ -22,6 +22,7 @@ Symbol* LinkerSymbols::Provide(std::string_view name) {
   if (symbol == nullptr || symbol->defined() || !symbol->referenced) return nullptr;
   symbol->definition = Definition::kLinker;
   symbol->file = nullptr;
+  symbol->in_image = true;
   entries_.push_back({symbol});
   return symbol;
 }
@@ -30,7 +31,7 @@ void LinkerSymbols::DeclareBound(std::string_view name, Place place, std::string
                                  OutputSection* section) {
   if (Provide(name) == nullptr) return;
   bounds_.push_back({entries_.size() - 1, place, section, section_name});
-  if (section != nullptr) section->retained = true;
+  if (section != nullptr && !link_.options.start_stop_gc) section->retained = true;
 }
 
 ArenaVector<Symbol*> LinkerSymbols::Declare() {
@@ -52,17 +53,17 @@ ArenaVector<Symbol*> LinkerSymbols::Declare() {
   DeclareBound("__tdata_start", kSectionStart, ".tdata");
   DeclareBound("__GNU_EH_FRAME_HDR", kSectionStart, ".eh_frame_hdr");
   DeclareBound("_GLOBAL_OFFSET_TABLE_", kSectionStart, ".got");
+  if (link_.options.pie) DeclareBound("_DYNAMIC", kSectionStart, ".dynamic");
   DeclareSectionBounds();
   DeclareAliases();
 
   const Options& options = link_.options;
-  ArenaVector<Symbol*> roots = {link_.symbols->Intern(options.entry)};
-  if (!roots[0]->defined() && !TryParseNumber(options.entry)) {
-    link_.diagnostics.Error(absl::StrFormat(
-        "undefined symbol: %s\n  needed as the entry point; -e names another", options.entry));
+  ArenaVector<Symbol*> roots = {link_.symbols->Intern(link_.entry)};
+  if (!roots[0]->defined() && !TryParseNumber(link_.entry)) {
+    link_.Complain(absl::StrFormat(
+        "undefined symbol: %s\n  needed as the entry point; -e names another", link_.entry));
   }
-  for (const std::string_view name : options.undefined)
-    roots.push_back(link_.symbols->Intern(name));
+  for (const std::string_view name : link_.undefined) roots.push_back(link_.symbols->Intern(name));
   for (const std::string_view name : options.required) {
     roots.push_back(link_.symbols->Intern(name));
     if (roots.back()->defined()) continue;
@@ -86,26 +87,28 @@ void LinkerSymbols::DeclareSectionBounds() {
 
 void LinkerSymbols::DeclareAliases() {
   ArenaFlatHashMap<const Symbol*, const SymbolAssignment*> last;
-  for (const SymbolAssignment& assignment : link_.options.assignments) {
+  for (const SymbolAssignment& assignment : link_.assignments) {
     last[link_.symbols->Find(assignment.name)] = &assignment;
   }
-  for (const SymbolAssignment& assignment : link_.options.assignments) {
+  for (const SymbolAssignment& assignment : link_.assignments) {
     Symbol* symbol = link_.symbols->Find(assignment.name);
     if (last[symbol] != &assignment) continue;
     Alias alias = {entries_.size(), symbol, 0};
     for (size_t steps = 0; alias.base != nullptr && last.contains(alias.base); ++steps) {
-      if (steps == last.size()) Fail("--defsym: %s is defined in terms of itself", assignment.name);
+      if (steps == last.size()) Fail("%s is defined in terms of itself", assignment.name);
       const SymbolAssignment& step = *last[alias.base];
       alias.offset += step.offset;
       alias.base = step.base.empty() ? nullptr : link_.symbols->Find(step.base);
     }
     if (alias.base != nullptr) {
       if (!alias.base->defined())
-        Fail("undefined symbol: %s\n  needed by --defsym %s", Demangle(alias.base->name()),
+        Fail("undefined symbol: %s\n  needed for the value of %s", Demangle(alias.base->name()),
              assignment.name);
       symbol->section = alias.base->section;
       symbol->type = alias.base->type;
+      symbol->in_image = alias.base->in_image;
     }
+    if (assignment.hidden) symbol->visibility = elf::STV_HIDDEN;
     entries_.push_back({symbol});
     aliases_.push_back(alias);
   }
@@ -118,10 +121,16 @@ void LinkerSymbols::Assign() {
     entry.symbol->value = (alias.base ? alias.base->value : 0) + alias.offset;
     if (entry.symbol->section != nullptr) entry.section = entry.symbol->section->output;
   }
+  for (Entry& entry : entries_) {
+    // In the symbol table, a debugger moves only those with the program that have a section.
+    if (link_.options.pie && entry.symbol->in_image && entry.section == nullptr)
+      entry.section = link_.sections.front();
+  }
 }
 
 void LinkerSymbols::AssignBound(const Bound& bound) {
   const OutputSection* section = bound.section;
+  if (section != nullptr && section->index == 0) section = nullptr;  // --gc-sections emptied it.
   if (!bound.section_name.empty()) section = link_.FindSection(bound.section_name);
   const auto last_that = [this](auto test) -> const OutputSection* {
     // Large data, which has a flag of the processor's, lies beyond what these symbols bound.
@@ -150,8 +159,8 @@ void LinkerSymbols::AssignBound(const Bound& bound) {
 }
 
 uint64_t LinkerSymbols::entry_point() const {
-  const Symbol* entry = link_.symbols->Find(link_.options.entry);
-  return entry->defined() ? entry->value : TryParseNumber(link_.options.entry).value_or(0);
+  const Symbol* entry = link_.symbols->Find(link_.entry);
+  return entry->defined() ? entry->value : TryParseNumber(link_.entry).value_or(0);
 }
 
 }  // namespace coppice::toylink

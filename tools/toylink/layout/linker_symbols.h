@@ -1,5 +1,5 @@
-// The symbols that the linker defines: --defsym, __start_ and __stop_, and the bounds that C
-// libraries use.
+// The symbols that the linker defines: those of --defsym and scripts, __start_ and __stop_, and the
+// bounds that C libraries use.
 
 #ifndef COPPICE_TOOLS_TOYLINK_LAYOUT_LINKER_SYMBOLS_H_
 #define COPPICE_TOOLS_TOYLINK_LAYOUT_LINKER_SYMBOLS_H_

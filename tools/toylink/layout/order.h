@@ -12,7 +12,7 @@ namespace coppice::toylink {
 // In address order.
 enum class Region : uint8_t {
   kNotes,
-  kLoaderTables,
+  kLoaderTables,  // Relocations and the like, which start-up code reads.
   kCode,
   kConstants,
   kWritableCode,
@@ -21,7 +21,7 @@ enum class Region : uint8_t {
   kRelro,  // These are read-only once the program has started.
   kData,
   kZeros,
-  kLargeZeros,
+  kLargeZeros,  // These lie beyond the reach of 32-bit offsets.
   kLargeConstants,
   kLargeData,
   kUnloaded,
@@ -29,8 +29,13 @@ enum class Region : uint8_t {
 
 Region RegionOf(const OutputSection& section, uint64_t large_flag);
 
-// Sorts Link::sections by region and numbers them. Sorts constructors and destructors by priority.
+// Sorts Link::sections by region and numbers them. Sorts constructors and destructors by priority,
+// and other members as --sort-section asks.
 void OrderSections(Link& link, uint64_t large_flag);
+
+// Puts the members that have SHF_LINK_ORDER in the order of the sections that they describe, which
+// must have their offsets. Returns whether there are any such.
+bool OrderByDescribed(OutputSection& section);
 
 }  // namespace coppice::toylink
 

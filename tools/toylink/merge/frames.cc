@@ -28,7 +28,17 @@ Relocations TakeRelocations(const InputSection& section, const FrameRecord& reco
   return taken;
 }
 
-void FindCode(const ObjectFile& file, FrameRecord& fde) {
+// The length of the code follows its address, and is as wide.
+bool CoversNothing(Bytes record, const Relocation& address) {
+  const bool wide =
+      address.getType() == elf::R_X86_64_64 || address.getType() == elf::R_X86_64_PC64;
+  const size_t width = wide ? 8 : 4;
+  return !Fits(kCodePointerOffset + width, width, record.size()) ||
+         std::ranges::all_of(record.subspan(kCodePointerOffset + width, width),
+                             [](uint8_t byte) { return byte == 0; });
+}
+
+void FindCode(const ObjectFile& file, Bytes bytes, FrameRecord& fde) {
   for (size_t i = 0; i < fde.relocations.size(); ++i) {
     const Relocation relocation = fde.relocations[i];
     if (relocation.getType() == 0 || relocation.r_offset != fde.offset + kCodePointerOffset)
@@ -37,8 +47,10 @@ void FindCode(const ObjectFile& file, FrameRecord& fde) {
     const ElfSymbol symbol = file.SymbolAt(relocation.getSymbol());
     fde.code = file.sections[file.SectionIndexOf(symbol, relocation.getSymbol())];
     fde.code_offset = symbol.st_value + relocation.r_addend;
+    // An empty function has the address of the next, and a search could find the wrong record.
     fde.live = fde.code != nullptr && fde.code->live && (fde.code->flags & elf::SHF_ALLOC) &&
-               fde.code->kind == InputSection::Kind::kPlain && fde.code->size != 0;
+               fde.code->kind == InputSection::Kind::kPlain && fde.code->size != 0 &&
+               !CoversNothing(bytes, relocation);
     return;
   }
 }
@@ -70,7 +82,7 @@ ArenaVector<FrameRecord> ParseFrames(const InputSection& section) {
         Corrupt(section, offset, "an FDE points to no CIE");
       }
       record.cie = cie - records.begin();
-      FindCode(file, record);
+      FindCode(file, bytes.subspan(offset, record.size), record);
       cie->live |= record.live;
     }
     records.push_back(record);

@@ -1,4 +1,5 @@
-// Splits .eh_frame into its records: CIEs, and the FDEs that each describe one run of code.
+// Splits .eh_frame into its records. An FDE (frame description entry) says how to unwind one run of
+// code, and a CIE (common information entry) holds what several FDEs share.
 
 #ifndef COPPICE_TOOLS_TOYLINK_MERGE_FRAMES_H_
 #define COPPICE_TOOLS_TOYLINK_MERGE_FRAMES_H_

@@ -50,6 +50,8 @@ ArenaVector<uint8_t> FindDiscarded(const ObjectFile& file, std::span<const Comda
   ArenaVector<uint8_t> discarded(file.headers().size());
   for (const ComdatGroup& group : groups) {
     if (group.kept) continue;
+    discarded[group.section] = true;
+    if (group.link_once) continue;
     const PackedArray<uint32_t> words = GroupWords(file, group.section);
     for (size_t i = 1; i < words.size(); ++i) discarded[words[i]] = true;
   }
@@ -115,10 +117,11 @@ void BindDefinitions(ObjectFile& file, std::span<const Claim> claims) {
 void RedirectDiscardedDebugSections(const Inputs& inputs, const Candidate& candidate) {
   ObjectFile& file = *candidate.object;
   for (const ComdatGroup& group : candidate.groups) {
-    if (group.kept) continue;
+    if (group.kept || group.link_once) continue;
     const PackedArray<uint32_t> words = GroupWords(file, group.section);
     if (words.size() < 2 || (file.headers()[words[1]].sh_flags & elf::SHF_ALLOC)) continue;
     const auto [winner, winning_group] = inputs.kept_groups[group.signature->kept_group - 1];
+    if (winner->headers()[winning_group].sh_type != elf::SHT_GROUP) continue;
     const PackedArray<uint32_t> winning_words = GroupWords(*winner, winning_group);
     InputSection* twin = winning_words.size() < 2 ? nullptr : winner->sections[winning_words[1]];
     if (twin != nullptr && twin->name() == file.SectionName(file.headers()[words[1]])) {
@@ -152,6 +155,11 @@ void AllocateCommons(Link& link) {
     }
     symbol.value = 0;
     symbol.type = tls ? elf::STT_TLS : elf::STT_OBJECT;
+  }
+  if (const CommonOrder order = link.options.common_order; order != CommonOrder::kAsGiven) {
+    std::ranges::stable_sort(link.commons, {}, [order](const InputSection* room) {
+      return order == CommonOrder::kAscending ? room->alignment_log2 : -room->alignment_log2;
+    });
   }
 }
 

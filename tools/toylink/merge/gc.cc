@@ -28,6 +28,7 @@ class GraphBuilder {
       } else if (section.flags & elf::SHF_ALLOC) {
         AddSection(section);
       }
+      AddEdge(section.Described(), &section);
     }
     AddGroups();
     return Finish();
@@ -54,10 +55,6 @@ class GraphBuilder {
   void AddSection(InputSection& section) {
     AddRelocations(&section, file_.RelocationsOf(section));
     const SectionHeader header = file_.headers()[section.index];
-    if ((section.flags & elf::SHF_LINK_ORDER) && header.sh_link != 0 &&
-        header.sh_link < file_.sections.size()) {
-      AddEdge(file_.sections[header.sh_link], &section);
-    }
     if (IsRoot(section, header)) roots_.push_back(&section);
   }
 
@@ -115,6 +112,13 @@ class GraphBuilder {
   ArenaVector<InputSection*> roots_;
 };
 
+// Sections that are not loaded stay, unless they only describe one that may go.
+bool IsCollectable(const InputSection& section) {
+  if (section.flags & elf::SHF_ALLOC) return section.kind != InputSection::Kind::kFrames;
+  const InputSection* described = section.Described();
+  return described != nullptr && (described->flags & elf::SHF_ALLOC);
+}
+
 void Mark(std::span<const FileGraph> graphs, std::span<Symbol* const> roots) {
   ArenaVector<const InputSection*> pending;
   const auto reach = [&](InputSection* section) {
@@ -153,12 +157,20 @@ void CollectGarbage(Link& link, std::span<Symbol* const> roots) {
   link.ForEachFile([&](ObjectFile& file) {
     graphs[file.order] = GraphBuilder(file).Build();
     for (InputSection& section : file.kept) {
-      if ((section.flags & elf::SHF_ALLOC) && section.kind != InputSection::Kind::kFrames)
-        section.live = false;
+      if (IsCollectable(section)) section.live = false;
     }
   });
   for (InputSection* common : link.commons) common->live = false;
-  Mark(graphs, roots);
+  ArenaVector<Symbol*> all_roots(roots.begin(), roots.end());
+  if (link.options.gc_keep_exported) {
+    for (const ObjectFile* file : link.files) {
+      std::ranges::copy_if(file->globals, std::back_inserter(all_roots),
+                           [file](const Symbol* symbol) {
+                             return symbol != nullptr && symbol->file == file && !symbol->hidden();
+                           });
+    }
+  }
+  Mark(graphs, all_roots);
   if (link.options.print_gc_sections) ListRemoved(link);
 }
 

@@ -1,5 +1,7 @@
 #include "tools/toylink/merge/resolve.h"
 
+#include <algorithm>
+
 #include "tools/toylink/base/demangle.h"
 #include "tools/toylink/read/inputs.h"
 #include "tools/toylink/read/parse_object.h"
@@ -51,10 +53,47 @@ class Resolver {
         open_groups.pop_back();
       }
     }
-    Search(0, inputs_.offers.size());
+    SearchEverywhereAndProvide();
+    BindVersionedReferences();
   }
 
  private:
+  // What a script provides may need more members, and those may want more that scripts provide.
+  void SearchEverywhereAndProvide() {
+    ArenaFlatHashMap<const Symbol*, SymbolAssignment*> provided;
+    for (SymbolAssignment& assignment : link_.assignments) {
+      if (assignment.provide) provided.emplace(link_.symbols->Intern(assignment.name), &assignment);
+    }
+    for (bool again = true; std::exchange(again, false);) {
+      Search(0, inputs_.offers.size());
+      for (const SymbolAssignment& assignment : link_.assignments) {
+        Symbol* symbol = link_.symbols->Intern(assignment.name);
+        // A base that a library offers gets its turn there first.
+        while (symbol->referenced && !symbol->defined() && provided.contains(symbol)) {
+          SymbolAssignment& taken = *provided[symbol];
+          taken.provide = false;
+          symbol->definition = Definition::kLinker;
+          if (taken.base.empty()) break;
+          symbol = link_.symbols->Intern(taken.base);
+          Require(*symbol);
+          again = true;
+          if (symbol->first_offer != 0) break;
+        }
+      }
+    }
+    std::erase_if(link_.assignments, [](const SymbolAssignment& each) { return each.provide; });
+  }
+
+  void BindVersionedReferences() {
+    if (default_versions_.empty()) return;
+    for (const ObjectFile* file : link_.files) {
+      for (Symbol*& symbol : file->globals) {
+        const auto version = default_versions_.find(symbol);
+        if (version != default_versions_.end() && !symbol->defined()) symbol = version->second;
+      }
+    }
+  }
+
   void SearchGroup(std::span<const Step> group) {
     for (size_t before = SIZE_MAX; before != link_.files.size();) {
       before = link_.files.size();
@@ -83,7 +122,8 @@ class Resolver {
 
   // A common symbol pulls in only a member that really defines it.
   bool IsNeeded(const Offer& offer) {
-    if (offer.symbol->definition != Definition::kCommon) return !offer.symbol->defined();
+    if (offer.symbol->definition != Definition::kCommon)
+      return !offer.symbol->defined() && !default_versions_.contains(offer.symbol);
     ParseObject(link_, *offer.member);
     const ObjectFile& file = *offer.member->object;
     for (size_t i = 0; i < file.globals.size(); ++i) {
@@ -116,6 +156,8 @@ class Resolver {
     for (uint32_t i = 0; i < file.globals.size(); ++i) {
       if (file.globals[i] != nullptr) AddClaim(candidate, i);
     }
+    for (const auto [versioned, plain] : candidate.versions)
+      default_versions_.emplace(versioned, plain);
   }
 
   void AddClaim(const Candidate& candidate, uint32_t position) {
@@ -123,6 +165,11 @@ class Resolver {
     Symbol& symbol = *file.globals[position];
     const Claim claim = candidate.claims[position];
     symbol.visibility = Stricter(symbol.visibility, claim.visibility);
+    if (symbol.traced) [[unlikely]] {
+      link_.diagnostics.Note(absl::StrFormat(
+          "%s: %s %s", file.name(),
+          claim.definition == Definition::kNone ? "reference to" : "definition of", symbol.name()));
+    }
     if (claim.requires_definition) {
       Require(symbol);
     } else if (claim.definition == Definition::kNone) {
@@ -145,6 +192,7 @@ class Resolver {
   }
 
   void Define(Symbol& symbol, Definition definition, ObjectFile& file, uint32_t index) {
+    if (link_.options.warn_common) WarnOfCommon(symbol, definition, file);
     if (definition > symbol.definition) {
       symbol.definition = definition;
       symbol.file = &file;
@@ -153,15 +201,25 @@ class Resolver {
     } else if (definition == Definition::kStrong && symbol.definition == Definition::kStrong &&
                !link_.options.allow_multiple_definition &&
                !AreSameDefinition(symbol, file, index)) {
-      link_.diagnostics.Error(absl::StrFormat(
+      link_.Complain(absl::StrFormat(
           "duplicate symbol: %s\n  defined in %s\n  defined in %s", Demangle(symbol.name()),
           LocateDefinition(*symbol.file, symbol.index), LocateDefinition(file, index)));
     }
     if (definition == Definition::kCommon) inputs_.commons.push_back({&file, index});
   }
 
+  void WarnOfCommon(const Symbol& symbol, Definition definition, const ObjectFile& file) {
+    const auto [lesser, greater] = std::minmax(symbol.definition, definition);
+    if (lesser != Definition::kCommon || greater == Definition::kLinker) return;
+    link_.diagnostics.Warn(absl::StrFormat(
+        "%s: %s\n  in %s\n  in %s",
+        greater == lesser ? "multiple common symbols" : "a definition overrides a common symbol",
+        Demangle(symbol.name()), symbol.file->name(), file.name()));
+  }
+
   Link& link_;
   Inputs& inputs_;
+  ArenaFlatHashMap<const Symbol*, Symbol*> default_versions_;  // Of the files loaded so far.
   ArenaBtreeSet<uint32_t> wanted_;  // Offers of symbols that were lacking when last seen.
 };
 

@@ -8,7 +8,8 @@
 namespace coppice::toylink {
 
 // Fills Link::files, and sets the `file`, `index` and `definition` of each symbol. Reports
-// duplicates and objects for another machine.
+// duplicates and objects for another machine. Drops from Link::assignments what a script provides
+// and nothing wants.
 //
 // Members are loaded in the order that GNU ld would load them, since that decides which of several
 // definitions is used and the order of constructors. Where GNU ld would then give up on a symbol

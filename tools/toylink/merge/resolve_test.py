@@ -58,6 +58,38 @@ class ResolveTest(LinkTest):
         self.assemble("v.o", function("f_v2", 2) + ".symver f_v2, f@@V2")
         self.assertEqual(self.status("main.o", self.archive("v.a", "v.o")), 2)
 
+    def test_default_version_answers_a_reference_to_that_version_only(self):
+        self.archive("v.a", self.assemble("v.o", function("f_v2", 2) + ".symver f_v2, f@@V2"))
+        self.assemble("use.o", jump("main", "g") + ".symver g, f@V2")
+        for inputs in (["use.o", "v.a"], ["v.o", "use.o"], ["use.o", "--start-lib", "v.o"]):
+            self.assertEqual(self.status(*inputs), 2)
+        self.assemble("old.o", jump("main", "g") + ".symver g, f@V1")
+        self.assertIn("undefined symbol: f@V1", self.refusal("old.o", "v.o"))
+
+    def test_the_first_linkonce_section_is_kept(self):
+        source = '.section .gnu.linkonce.t.f,"ax"; .globl f; f: mov ${}, %eax; ret'
+        copies = [self.assemble(f"{n}.o", source.format(n)) for n in (77, 88)]
+        group = self.assemble("group.o", COMDAT.format(99))
+        self.assertEqual(self.status("main.o", *copies, group), 77)
+        self.assertNotIn(b"\xb8\x58\0\0\0", self.sections()[".text"].contents)
+        self.assertEqual(self.status("main.o", group, *copies), 99)
+
+    def test_trace_symbol(self):
+        self.assertRegex(self.link("main.o", "f.o", "-y", "f").stderr,
+                         r"^.*main.o: reference to f\n.*f.o: definition of f\n$")
+
+    def test_noinhibit_exec(self):
+        message = self.link("main.o", "f.o", "f.o", self.assemble("a.o", ".data; .quad gone"),
+                            "--noinhibit-exec").stderr
+        self.assertRegex(message, "(?s)warning: duplicate symbol: f.*warning: undefined symbol")
+        self.assertEqual(self.attempt("./out").returncode, 1)
+
+    def test_warn_common(self):
+        common = self.assemble("a.o", ".comm c,4,4")
+        for other, expected in (common, "multiple"), (self.assemble("b.o", ".globl c; c:"), "over"):
+            self.assertEqual(self.link("main.o", "f.o", common, other).stderr, "")
+            self.assertIn(expected, self.link("main.o", "f.o", common, other, "-warn-common").stderr)
+
     def test_duplicates(self):
         again = self.assemble("again.o", function("f", 2))
         self.assertIn("duplicate symbol: f\n  defined in f.o:(.text+0x0)\n  defined in again.o",

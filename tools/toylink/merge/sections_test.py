@@ -63,6 +63,44 @@ class SectionsTest(LinkTest):
         self.assertEqual([header.address + offset for offset in words[3::2]], sorted(starts))
         self.assertEqual(words[2], 2)
 
+    def test_an_empty_function_has_no_frame_to_hide_its_neighbours(self):
+        self.assemble("a.o", 'nop; empty: .cfi_startproc; .cfi_endproc; .section .text.f,"ax"\n'
+                      "f: .cfi_startproc; ret; .cfi_endproc")
+        self.link("a.o", "main.o")
+        self.assertEqual(self.symbols()["empty"], self.symbols()["f"])
+        frames = self.run_tool("readelf", "--debug-dump=frames", "out")
+        self.assertEqual([int(end, 16) for end in re.findall(r"FDE.*\.\.(\w+)", frames)],
+                         [self.symbols()["f"] + 1])
+
+    def test_gc_flags(self):
+        self.assemble("a.o", """
+            .section .text.a,"ax"; .globl exported; exported: ret
+            .section .text.b,"ax"; .globl inner; .hidden inner; inner: ret
+            .section set,"a"; in_set: .byte 0
+            .section .data.r,"awR"; .quad __start_set, __stop_set""")
+        for flag, expected in ("--gc-keep-exported", {"exported", "in_set"}), ("-zstart-stop-gc", set()):
+            self.link("main.o", "a.o", "--gc-sections", flag)
+            self.assertEqual(self.symbols().keys() & {"exported", "inner", "in_set"}, expected)
+        self.assertEqual(self.symbols()["__start_set"], self.symbols()["__stop_set"])
+
+    def test_unloaded_sections_of_any_type_stay_unless_their_code_goes(self):
+        self.assemble("a.o", """
+            .section .text.dead,"ax"; dead: ret
+            .section .map,"o",@0x6fff4c08,dead; .quad dead
+            .section .own,"",@0x80000001; .byte 7
+            .section .room,"",@nobits; .skip 1<<30""")
+        self.link("main.o", "a.o")
+        self.assertEqual([self.sections()[name].type for name in (".map", ".own", ".room")],
+                         [0x6fff4c08, 0x80000001, 8])
+        self.link("main.o", "a.o", "--gc-sections")
+        self.assertEqual(self.sections().keys() & {".map", ".own"}, {".own"})
+
+    def test_sections_that_need_more_than_joining_are_refused(self):
+        for kind, expected in [('"",@0x40000014', "compact relocations"),
+                               ('"0x100",@0x60000001', "unsupported section type"),
+                               ('"a",@0x80000000', "unsupported section type")]:
+            self.assertIn(expected, self.refusal(self.assemble("a.o", f".section .x,{kind}")))
+
     def test_more_than_65280_sections_in_and_out(self):
         count = 66000
         source = "".join(f'.section s{n},"ax"; .globl f{n}; f{n}: mov ${n % 251}, %eax; ret\n'

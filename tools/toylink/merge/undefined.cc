@@ -77,8 +77,7 @@ void UndefinedReferences::Report() {
       absl::StrAppendFormat(&message, "\n  and by %d more sections",
                             references.size() - kMaxListedReferences);
     }
-    link_.options.warn_undefined ? link_.diagnostics.Warn(message)
-                                 : link_.diagnostics.Error(message);
+    link_.options.warn_undefined ? link_.diagnostics.Warn(message) : link_.Complain(message);
   }
 }
 

@@ -10,7 +10,14 @@ Link::Link(const Options& options, Diagnostics& diagnostics)
       memory(CurrentArena()),
       records(memory),
       input_files(options.output, options.inputs.size()),
+      entry(options.entry),
+      undefined(options.undefined.begin(), options.undefined.end()),
+      assignments(options.assignments.begin(), options.assignments.end()),
       threads(options.threads) {}
+
+void Link::Complain(std::string_view message) const {
+  options.warn_instead_of_failing ? diagnostics.Warn(message) : diagnostics.Error(message);
+}
 
 void Link::ForEachFile(absl::FunctionRef<void(ObjectFile&)> body) {
   threads.ForEach(files.size(), [&](size_t i) {

@@ -44,6 +44,9 @@ struct Link {
   OutputSection* AddSection(std::string_view name, uint32_t type, uint64_t flags,
                             uint64_t alignment, uint64_t size);
 
+  // Reports a duplicate or missing symbol: an error, unless the options make it a warning.
+  void Complain(std::string_view message) const;
+
   // The first of `sections` with this name, or null.
   OutputSection* FindSection(std::string_view name) const;
 
@@ -53,15 +56,18 @@ struct Link {
   MemSpace records;     // The OCG memspace: the small records of finalize.
   InputFiles input_files;
 
-  // From read on.
-  Arena* elf_memory = nullptr;  // `elfw memory space`: files, symbols and sections.
-  Inputs* inputs = nullptr;     // Until symbols are resolved and sections gathered.
+  // From read on. The first three start as the options give them, and scripts add to them.
+  std::string_view entry;
+  ArenaVector<std::string_view> undefined;
+  ArenaVector<SymbolAssignment> assignments;
+  ArenaVector<std::string_view> input_paths;  // Every file that the command line leads to.
+  Arena* elf_memory = nullptr;                // `elfw memory space`: files, symbols and sections.
+  Inputs* inputs = nullptr;                   // Until symbols are resolved and sections gathered.
   InternTable<Symbol>* symbols = nullptr;
   Target* target = nullptr;
 
   // From merge on.
-  ArenaVector<ObjectFile*>
-      files;  // The objects that take part, in the order GNU ld would load them.
+  ArenaVector<ObjectFile*> files;  // Those that take part, in the order GNU ld would load them.
   ArenaVector<Extraction> extractions;
   InternTable<OutputSection>* sections_by_name = nullptr;
   ArenaVector<InputSection*> commons;

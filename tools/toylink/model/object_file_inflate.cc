@@ -10,7 +10,6 @@ namespace {
 
 constexpr std::string_view kGnuMagic = "ZLIB";
 constexpr size_t kGnuHeaderSize = 12;
-constexpr uint32_t kZstd = 2;  // ELFCOMPRESS_ZSTD
 constexpr uint64_t kBestZlibRatio = 1032;
 constexpr uint64_t kBestZstdRatio = 32768;
 
@@ -25,7 +24,7 @@ uint32_t MethodOf(const SectionHeader& header, Bytes stored) {
 
 // Returns whether the stream fills `out` exactly.
 bool Inflate(uint32_t method, Bytes stream, MutableBytes out) {
-  if (method == kZstd)
+  if (method == kElfCompressZstd)
     return ZSTD_decompress(out.data(), out.size(), stream.data(), stream.size()) == out.size();
   uLongf size = out.size();
   return uncompress(out.data(), &size, stream.data(), stream.size()) == Z_OK && size == out.size();
@@ -46,7 +45,7 @@ SectionHeader ObjectFile::InflatedHeader(const SectionHeader& header) const {
     Corrupt("invalid compressed section %s", SectionName(header));
   }
   const uint32_t method = MethodOf(header, stored);
-  if (method != elf::ELFCOMPRESS_ZLIB && method != kZstd)
+  if (method != elf::ELFCOMPRESS_ZLIB && method != kElfCompressZstd)
     Corrupt("section %s is compressed with neither zlib nor zstd", SectionName(header));
   SectionHeader inflated = header;
   if (header.sh_flags & elf::SHF_COMPRESSED) {
@@ -57,7 +56,8 @@ SectionHeader ObjectFile::InflatedHeader(const SectionHeader& header) const {
   } else {
     inflated.sh_size = __builtin_bswap64(Load<uint64_t>(stored.data() + kGnuMagic.size()));
   }
-  if (inflated.sh_size > stored.size() * (method == kZstd ? kBestZstdRatio : kBestZlibRatio)) {
+  if (inflated.sh_size >
+      stored.size() * (method == kElfCompressZstd ? kBestZstdRatio : kBestZlibRatio)) {
     Corrupt("compressed section %s claims an impossible size", SectionName(header));
   }
   return inflated;

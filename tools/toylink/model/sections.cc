@@ -11,6 +11,12 @@ std::string_view InputSection::name() const {
   return index == 0 ? "COMMON" : file->SectionName(file->headers()[index]);
 }
 
+InputSection* InputSection::Described() const {
+  if (!(flags & elf::SHF_LINK_ORDER)) return nullptr;
+  const uint32_t link = file->headers()[index].sh_link;
+  return link < file->sections.size() ? file->sections[link] : nullptr;
+}
+
 std::string InputSection::Locate(uint64_t input_offset) const {
   return absl::StrFormat("%s:(%s+0x%x)", file->name(), name(), input_offset);
 }

@@ -44,7 +44,15 @@ struct InputSection {
     return kind == Kind::kPlain ? address() + input_offset : MovedAddressOf(input_offset);
   }
 
+  // Where in the section the pointer at `input_offset` ends up. For kPlain and kReversed.
+  uint64_t PointerOffset(uint64_t input_offset) const {
+    return kind == Kind::kReversed ? size - sizeof(uint64_t) - input_offset : input_offset;
+  }
+
   std::string_view name() const;
+
+  // For SHF_LINK_ORDER: the section that this one describes. Null if none takes part in the link.
+  InputSection* Described() const;
 
   // For messages: "main.o:(.text+0x1c)".
   std::string Locate(uint64_t input_offset) const;
@@ -84,8 +92,10 @@ struct OutputSection {
   SectionHeader header = {};  // As it will be written, but for sh_name.
   uint32_t index = 0;         // In the output's section table, once laid out.
   bool retained = false;      // Its bounds have symbols, so --gc-sections keeps its members.
-  // None in a section that the linker makes: whoever adds such a section writes it.
+  // None in a section that the linker makes. Whoever adds such a section either writes it or, if
+  // its bytes are known before layout, sets `contents`.
   ArenaVector<InputSection*> members;
+  Bytes contents = {};
 };
 
 inline uint64_t InputSection::address() const { return output->address() + offset; }

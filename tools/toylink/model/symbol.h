@@ -9,6 +9,7 @@
 
 #include "runtime/memory/arena.h"
 #include "tools/toylink/base/intern_table.h"
+#include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 
@@ -27,6 +28,7 @@ struct Symbol {
 
   std::string_view name() const { return {reinterpret_cast<const char*>(this + 1), name_size}; }
   bool defined() const { return definition != Definition::kNone; }
+  bool hidden() const { return visibility == elf::STV_HIDDEN || visibility == elf::STV_INTERNAL; }
 
   // The winning definition: entry `index` of this file's symbol table. Null for the linker's own.
   ObjectFile* file = nullptr;
@@ -44,7 +46,9 @@ struct Symbol {
   uint8_t visibility = 0;  // The strictest STV_* that any file gives it.
   bool referenced = false;
   bool required = false;                  // Referenced, and not only weakly.
-  bool wrapped = false;                   // Undefined references go to another symbol.
+  bool wrapped : 1 = false;               // Undefined references go to another symbol.
+  bool traced : 1 = false;                // --trace-symbol names it.
+  bool in_image : 1 = false;              // It has no `section`, yet is an address in the program.
   std::atomic<bool> anticipated = false;  // The reader has seen to its archive member.
 };
 

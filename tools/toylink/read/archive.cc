@@ -80,8 +80,6 @@ std::string_view Archive::TakeName(Header& header) const {
   }
   name = header.name;
   if (name.consume_front("/")) {
-    if (thin_ && name.contains(':'))
-      Fail("%s: archives inside a thin archive are not supported", file_.path);
     if (name.consumeInteger(10, number) || number >= long_names_.size()) {
       Fail("%s: invalid member name %s", file_.path, header.name);
     }
@@ -130,19 +128,42 @@ ArenaVector<uint64_t> Archive::ListMembers() const {
   return offsets;
 }
 
-Archive::Member Archive::OpenMember(uint64_t offset, InputFiles& files) const {
+Archive::Member Archive::OpenMember(uint64_t offset) const {
   Header header = ReadHeader(offset);
   const std::string_view name = TakeName(header);
   const std::string_view full_name = CopyText(absl::StrFormat("%s(%s)", file_.path, name));
   if (!thin_) return {full_name, header.contents, &file_};
-  const std::string_view directory =
-      name.starts_with('/') ? "" : file_.path.substr(0, file_.path.rfind('/') + 1);
+  const std::string path =
+      std::string(name.starts_with('/') ? "" : file_.path.substr(0, file_.path.rfind('/') + 1))
+          .append(name);
   try {
-    InputFile& source = files.Open(std::string(directory).append(name));
+    // "/NAME:OFFSET" is the member at that offset of the archive of that name.
+    llvm::StringRef inner = llvm::StringRef(header.name).split(':').second;
+    if (uint64_t inner_offset = 0;
+        header.name.starts_with('/') && !inner.consumeInteger(10, inner_offset))
+      return OpenNested(path).OpenMember(inner_offset);
+    InputFile& source = file_.owner->Open(path);
     return {full_name, source.bytes, &source};
   } catch (const LinkError& error) {
     Fail("%s: %s", full_name, error.messages.front());
   }
+}
+
+std::optional<Archive::Member> Archive::OpenFirstMember() const {
+  if (first_member_ >= file_.bytes.size()) return std::nullopt;
+  return OpenMember(first_member_);
+}
+
+const Archive& Archive::OpenNested(const std::string& path) const {
+  std::lock_guard lock(nested_mutex_);
+  for (const ArenaPtr<Archive>& archive : nested_) {
+    if (archive->file_.path == path) return *archive;
+  }
+  InputFile& file = file_.owner->Open(path);
+  if (!AsText(file.bytes).starts_with(kMagic)) Fail("%s is not an ordinary archive", path);
+  Arena* arena = nested_.get_allocator().source();
+  ArenaScope scope(arena);
+  return *nested_.emplace_back(MakeArenaPtr<Archive>(arena, file));
 }
 
 }  // namespace coppice::toylink

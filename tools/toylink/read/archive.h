@@ -1,12 +1,16 @@
-// Reads `ar` archives, thin ones too, checking every offset and size.
+// Reads `ar` archives, thin ones too, checking every offset and size. LLVM's reader is not used
+// because it walks the mapping, which makes it resident, and cannot read an archive in a thin one.
 
 #ifndef COPPICE_TOOLS_TOYLINK_READ_ARCHIVE_H_
 #define COPPICE_TOOLS_TOYLINK_READ_ARCHIVE_H_
 
 #include <cstdint>
+#include <mutex>
+#include <optional>
 #include <string>
 #include <string_view>
 
+#include "runtime/memory/adapters/arena_ptr.h"
 #include "runtime/memory/adapters/byte_buffer.h"
 #include "runtime/memory/adapters/stl_allocator.h"
 #include "tools/toylink/base/bytes.h"
@@ -42,8 +46,11 @@ class Archive {
   // The offsets of all members, in order.
   ArenaVector<uint64_t> ListMembers() const;
 
-  // The members of a thin archive are opened through `files`.
-  Member OpenMember(uint64_t offset, InputFiles& files) const;
+  // `offset` is that of the member's header. A thin archive opens the file that the header names.
+  Member OpenMember(uint64_t offset) const;
+
+  // The first member, or nothing if the archive is empty.
+  std::optional<Member> OpenFirstMember() const;
 
  private:
   struct Header {
@@ -54,6 +61,7 @@ class Archive {
 
   Header ReadHeader(uint64_t offset) const;
   std::string_view TakeName(Header& header) const;
+  const Archive& OpenNested(const std::string& path) const;
 
   InputFile& file_;
   bool thin_ = false;
@@ -61,6 +69,10 @@ class Archive {
   Bytes index_;
   ByteBuffer long_names_;
   uint64_t first_member_;
+
+  // A thin archive may stand for the members of ordinary ones, which are opened once each.
+  mutable std::mutex nested_mutex_;
+  mutable ArenaVector<ArenaPtr<Archive>> nested_;
 };
 
 }  // namespace coppice::toylink

@@ -6,6 +6,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 #include "runtime/memory/adapters/absl_containers.h"
@@ -24,10 +25,18 @@ struct Claim {
   bool requires_definition = false;  // Undefined, and not weak.
 };
 
+// Sections of which a link keeps the first copy with each signature.
 struct ComdatGroup {
   Symbol* signature;
-  uint32_t section;
+  uint32_t section;        // The SHT_GROUP section that lists them,
+  bool link_once = false;  // or, in the older form, the one .gnu.linkonce section itself.
   bool kept = false;
+};
+
+// A definition of name@@VERSION defines `name`, and answers references to name@VERSION too.
+struct DefaultVersion {
+  Symbol* versioned;
+  Symbol* plain;
 };
 
 struct Library;
@@ -42,30 +51,34 @@ struct Candidate {
   ObjectFile* object = nullptr;
   std::span<Claim> claims;  // Parallel to object->globals.
   std::span<ComdatGroup> groups;
+  std::span<DefaultVersion> versions;
   uint16_t machine = 0;
 
-  std::atomic<bool> anticipated = false;
+  std::atomic<bool> anticipated = false;  // The reader has guessed that it is needed.
   bool loaded = false;
 };
 
-// One entry of an archive's index.
+// A library's word that one of its members defines a symbol.
 struct Offer {
   Symbol* symbol;
   Candidate* member;
   uint32_t next = 0;  // The next offer of the same symbol, plus one; or 0.
 };
 
-// One archive, however often it is named.
+// An archive, or the objects between --start-lib and --end-lib. All searches of an archive share
+// one. Each mention under --whole-archive has its own, since GNU ld loads the members again.
 struct Library {
+  Library() = default;
   explicit Library(InputFile& file) : archive(file) {}
 
   // Not thread-safe.
   Candidate* MemberAt(uint64_t offset);
 
-  Archive archive;
-  ArenaFlatHashMap<uint64_t, Candidate*> members;
+  std::optional<Archive> archive;
+  ArenaFlatHashMap<uint64_t, Candidate*> members;  // Of `archive`, by offset.
+  ArenaVector<Candidate*> objects;                 // If there is no `archive`.
   std::atomic<uint64_t> parsed_size = 0;
-  bool searched = false;     // Named at least once without --whole-archive.
+  bool searched = false;     // Otherwise it is linked whole.
   uint32_t first_offer = 0;  // Its range of Inputs::offers.
   uint32_t end_offer = 0;
 };
@@ -90,7 +103,7 @@ struct Inputs {
   ArenaVector<Step> steps;
   ArenaVector<Library*> libraries;
   ArenaVector<Offer> offers;
-  ArenaVector<Symbol*> roots;  // Those that the command line asks for.
+  ArenaVector<Symbol*> roots;  // Those that the command line and scripts ask for.
   ArenaFlatHashMap<const Symbol*, Symbol*> wraps;
 
   // Filled by resolution.

@@ -7,7 +7,8 @@
 
 namespace coppice::toylink {
 
-// Fills Inputs::steps and Inputs::libraries. Reports every file that cannot be read.
+// Fills Inputs::steps and Inputs::libraries, and adds to the Link what scripts say about symbols.
+// Reports every file that cannot be read.
 void OpenInputs(Link& link);
 
 }  // namespace coppice::toylink

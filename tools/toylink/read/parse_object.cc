@@ -1,5 +1,6 @@
 #include "tools/toylink/read/parse_object.h"
 
+#include "llvm/ADT/StringRef.h"
 #include "tools/toylink/base/allocation.h"
 
 namespace coppice::toylink {
@@ -9,7 +10,7 @@ Archive::Member Locate(Link& link, const Candidate& candidate) {
   if (candidate.file != nullptr)
     return {candidate.file->path, candidate.file->bytes, candidate.file};
   ArenaScope scope(link.elf_memory);
-  return candidate.library->archive.OpenMember(candidate.offset, link.input_files);
+  return candidate.library->archive->OpenMember(candidate.offset);
 }
 
 Definition DefinitionOf(const ElfSymbol& symbol) {
@@ -33,10 +34,16 @@ class Parser {
     link_.symbols->InternEach(
         file_.globals.size(),
         [&](size_t i) {
-          return WithoutDefaultVersion(names_.Charge(file_.SymbolName(symbols[first + i])));
+          const std::string_view name = names_.Charge(file_.SymbolName(symbols[first + i]));
+          const std::string_view plain = WithoutDefaultVersion(name);
+          if (plain.size() != name.size() && symbols[first + i].st_shndx != elf::SHN_UNDEF)
+            versions_.push_back({InternVersioned(link_, name), link_.symbols->Intern(plain)});
+          return plain;
         },
         [&](size_t i, Symbol* symbol) { file_.globals[i] = Redirect(symbols[first + i], symbol); });
   }
+
+  std::span<DefaultVersion> versions() const { return CopySpan(versions_); }
 
   std::span<ComdatGroup> ReadGroups() {
     ArenaVector<ComdatGroup> groups;
@@ -54,6 +61,7 @@ class Parser {
         group_of_section_[words[w]] = comdat ? groups.size() : 0;
       }
     }
+    AddLinkOnceSections(groups);
     return CopySpan(groups);
   }
 
@@ -80,6 +88,20 @@ class Parser {
  private:
   static constexpr uint32_t kNoGroup = UINT32_MAX;
 
+  void AddLinkOnceSections(ArenaVector<ComdatGroup>& groups) {
+    for (uint32_t i = 1; i < file_.headers().size(); ++i) {
+      const SectionHeader header = file_.headers()[i];
+      if ((header.sh_flags & (elf::SHF_GROUP | elf::SHF_ALLOC)) != elf::SHF_ALLOC) continue;
+      llvm::StringRef name = names_.Charge(file_.SectionName(header));
+      if (!name.startswith(".gnu.linkonce.")) continue;
+      // Code competes with a newer compiler's group for the same function.
+      name.consume_front(".gnu.linkonce.t.");
+      groups.push_back({link_.symbols->Intern(name), i, /*link_once=*/true});
+      group_of_section_.resize(file_.headers().size(), kNoGroup);
+      group_of_section_[i] = groups.size();
+    }
+  }
+
   Symbol* Redirect(const ElfSymbol& entry, Symbol* symbol) const {
     if (entry.getBinding() == elf::STB_LOCAL) return nullptr;
     if (symbol->name() == "__gnu_lto_slim") {
@@ -98,6 +120,7 @@ class Parser {
   Link& link_;
   ObjectFile& file_;
   NameBudget names_;
+  ArenaVector<DefaultVersion> versions_;
   ArenaVector<uint32_t> group_of_section_;  // As Claim::group, or kNoGroup.
 };
 
@@ -112,9 +135,10 @@ void ParseObject(Link& link, Candidate& candidate) {
   Parser parser(link, *file);
   parser.InternGlobals();
   candidate.groups = parser.ReadGroups();
+  candidate.versions = parser.versions();
   candidate.claims = parser.ReadClaims();
   candidate.machine = file->header().e_machine;
-  if (candidate.library != nullptr && &file->source() == &candidate.library->archive.file() &&
+  if (candidate.library != nullptr && &file->source() == &candidate.library->archive->file() &&
       (candidate.library->parsed_size += file->bytes().size()) > file->source().bytes.size()) {
     Fail("%s: its members overlap", file->source().path);
   }
@@ -123,6 +147,12 @@ void ParseObject(Link& link, Candidate& candidate) {
 
 std::string_view WithoutDefaultVersion(std::string_view name) {
   return name.substr(0, name.find("@@"));
+}
+
+Symbol* InternVersioned(Link& link, std::string_view name) {
+  const size_t mark = name.find("@@");
+  if (mark == std::string_view::npos) return nullptr;
+  return link.symbols->Intern(std::string(name).erase(mark, 1));
 }
 
 PackedArray<uint32_t> GroupWords(const ObjectFile& file, uint32_t section) {

@@ -17,6 +17,9 @@ void ParseObject(Link& link, Candidate& candidate);
 // "name@@VERSION" is the default version of a symbol, and in a static link the symbol itself.
 std::string_view WithoutDefaultVersion(std::string_view name);
 
+// For "name@@VERSION", the symbol "name@VERSION". Null for any other name.
+Symbol* InternVersioned(Link& link, std::string_view name);
+
 // The flags word of a group section, and then the indices of its members.
 PackedArray<uint32_t> GroupWords(const ObjectFile& file, uint32_t section);
 

@@ -10,19 +10,21 @@
 namespace coppice::toylink {
 namespace {
 
-void InternCommandLineSymbols(Link& link) {
+void InternNamedSymbols(Link& link) {
   const Options& options = link.options;
   Inputs& inputs = *link.inputs;
   const auto add_root = [&](std::string_view name) {
     inputs.roots.push_back(link.symbols->Intern(name));
   };
-  add_root(options.entry);
-  for (const std::string_view name : options.undefined) add_root(name);
+  add_root(link.entry);
+  for (const std::string_view name : link.undefined) add_root(name);
   for (const std::string_view name : options.required) add_root(name);
-  for (const SymbolAssignment& assignment : options.assignments) {
+  for (const SymbolAssignment& assignment : link.assignments) {
+    if (assignment.provide) continue;  // Resolution shows whether it is wanted.
     link.symbols->Intern(assignment.name)->definition = Definition::kLinker;
     if (!assignment.base.empty()) add_root(assignment.base);
   }
+  for (const std::string_view name : options.traced) link.symbols->Intern(name)->traced = true;
   const auto redirect = [&](const std::string& from, const std::string& to) {
     Symbol* symbol = link.symbols->Intern(from);
     symbol->wrapped = true;
@@ -37,17 +39,19 @@ void InternCommandLineSymbols(Link& link) {
 
 ArenaVector<Offer> OffersFromIndex(Link& link, Library& library) {
   ByteBuffer names;
-  const ArenaVector<Archive::IndexEntry> index = library.archive.ReadIndex(names);
-  ArenaVector<Offer> offers(index.size());
+  const ArenaVector<Archive::IndexEntry> index = library.archive->ReadIndex(names);
+  ArenaVector<Offer> offers;
+  offers.reserve(index.size());
   Candidate* member = nullptr;
   link.symbols->InternEach(
       index.size(), [&](size_t i) { return WithoutDefaultVersion(index[i].symbol); },
       [&](size_t i, Symbol* symbol) {
         if (member == nullptr || member->offset != index[i].member)
           member = library.MemberAt(index[i].member);
-        offers[i] = {symbol, member};
+        offers.push_back({symbol, member});
+        if (symbol->name().size() != index[i].symbol.size())
+          offers.push_back({InternVersioned(link, index[i].symbol), member});
       });
-
   return offers;
 }
 
@@ -59,15 +63,22 @@ bool IsObject(const Archive::Member& member) {
 }
 
 ArenaVector<Offer> OffersFromMembers(Link& link, Library& library) {
+  ArenaVector<Candidate*> members = library.objects;
+  if (library.archive) {
+    for (const uint64_t offset : library.archive->ListMembers()) {
+      if (IsObject(library.archive->OpenMember(offset)))
+        members.push_back(library.MemberAt(offset));
+    }
+  }
   ArenaVector<Offer> offers;
-  for (const uint64_t offset : library.archive.ListMembers()) {
-    if (!IsObject(library.archive.OpenMember(offset, link.input_files))) continue;
-    Candidate* member = library.MemberAt(offset);
+  for (Candidate* member : members) {
     ParseObject(link, *member);
     for (size_t i = 0; i < member->claims.size(); ++i) {
       if (member->claims[i].definition != Definition::kNone)
         offers.push_back({member->object->globals[i], member});
     }
+    for (const DefaultVersion& version : member->versions)
+      offers.push_back({version.versioned, member});
   }
   return offers;
 }
@@ -76,15 +87,17 @@ ArenaVector<Offer> OffersFromMembers(Link& link, Library& library) {
 void CollectOffers(Link& link) {
   Inputs& inputs = *link.inputs;
   size_t estimate = 0;
-  for (const Library* library : inputs.libraries) estimate += library->archive.index_count();
+  for (const Library* library : inputs.libraries) {
+    if (library->archive) estimate += library->archive->index_count();
+  }
   link.symbols->Reserve(estimate);
 
   ArenaVector<ArenaVector<Offer>> offers(inputs.libraries.size());
   link.threads.ForEach(offers.size(), [&](size_t i) {
     Library& library = *inputs.libraries[i];
     if (!library.searched) return;
-    offers[i] = library.archive.has_index() ? OffersFromIndex(link, library)
-                                            : OffersFromMembers(link, library);
+    offers[i] = library.archive && library.archive->has_index() ? OffersFromIndex(link, library)
+                                                                : OffersFromMembers(link, library);
   });
   inputs.offers.reserve(estimate);
   for (size_t i = 0; i < offers.size(); ++i) {
@@ -175,9 +188,9 @@ void Read(Link& link) {
   }
   ArenaScope scope(Arena::Create("resolution scratch", link.memory));
   link.inputs = New<Inputs>();
-  InternCommandLineSymbols(link);
   OpenInputs(link);
   if (HasFailed()) return;
+  InternNamedSymbols(link);
   CollectOffers(link);
   Anticipator(link).Run();
 }

@@ -34,6 +34,83 @@ class ReadTest(LinkTest):
         members = self.write("notes.txt", "odd"), "a_member_with_a_long_name.o"
         self.assertEqual(self.status("main.o", self.archive("bare.a", *members, mode="rcS")), 3)
 
+    def test_archive_inside_a_thin_archive(self):
+        self.archive("inner.a", self.assemble("other.o", ""), "a_member_with_a_long_name.o")
+        self.archive("outer.a", "inner.a", "main.o", mode="rcsT")
+        self.assertEqual(self.status("outer.a"), 3)
+        self.assertEqual(self.status("--whole-archive", "outer.a"), 3)
+
+    def test_members_of_one_name_and_with_paths(self):
+        for folder, source in ("x", jump("f", "g")), ("y", function("g", 6)):
+            (self.folder / folder).mkdir()
+            self.assemble(f"{folder}/m.o", source)
+        for mode in ("qcs", "qcsP", "qcsT", "qcS"):
+            library = self.archive(mode + ".a", "x/m.o", "y/m.o", mode=mode)
+            self.assertEqual(self.status("main.o", library), 6, mode)
+
+    def test_each_mention_of_a_whole_archive_loads_it(self):
+        self.archive("d.a", self.assemble("d.o", ".data; .byte 1"))
+        self.link("main.o", "libf.a", "libf.a", "--whole-archive", "d.a", "d.a")
+        self.assertEqual(self.sections()[".data"].contents, b"\1\1")
+        self.assertIn("duplicate symbol: f",
+                      self.refusal("main.o", "libf.a", "--whole-archive", "libf.a"))
+        self.assertEqual(self.status("main.o", "--whole-archive", "libf.a", "--no-whole-archive",
+                                     "libf.a"), 3)
+
+    def test_a_library_for_another_machine_is_skipped(self):
+        (self.folder / "32").mkdir()
+        self.archive("32/libf.a", self.assemble("f.o", function("f", 4), "--32"))
+        self.assertIn("skipping incompatible 32/libf.a",
+                      self.link("main.o", "-L32", "-L.", "-lf").stderr)
+        self.assertEqual(self.attempt("./out").returncode, 3)
+
+    def test_objects_as_a_library(self):
+        objects = [self.assemble(f"{name}.o", function(name, 4)) for name in ("unused", "f")]
+        self.assertEqual(self.status("main.o", "--start-lib", *objects, "--end-lib", "libf.a"), 4)
+        self.assertNotIn("unused", self.symbols())
+        self.assertEqual(self.status("main.o", "libf.a", "--start-lib", *objects), 3)
+
+    def test_binary_input(self):
+        self.assemble("use.o", ".globl main; main: movzbl _binary_my_dir_a_o_end-1(%rip), %eax\n"
+                      "add $_binary_my_dir_a_o_size, %eax; ret")
+        files = self.write("my dir/a.o", b"\0\1\x20"), self.write("empty", "")
+        self.assertEqual(self.status("-b", "binary", *files, "-b", "elf64-x86-64", "use.o"), 35)
+        self.assertEqual(self.sections()[".data"].contents, b"\0\1\x20")
+        self.assertEqual(self.symbols()["_binary_empty_start"], self.symbols()["_binary_empty_end"])
+
+    def test_a_script_in_the_sysroot_names_files_in_it(self):
+        inside = self.folder / "root" / self.folder.relative_to("/")
+        inside.mkdir(parents=True)
+        self.archive(str(inside / "libf.a"), self.assemble("f.o", function("f", 4)))
+        (self.folder / "alias").symlink_to("root")
+        for folder in ("root", "rooted"):
+            self.write(f"{folder}/libw.a", f'GROUP("{self.folder}/libf.a")')
+        for root in ("root", "./root/", "alias", self.folder / "root"):
+            for folder, expected in ("root", 4), (self.folder / "alias", 4), ("rooted", 3):
+                self.assertEqual(self.status("main.o", f"--sysroot={root}", f"-L{folder}", "-lw"),
+                                 expected, (root, folder))
+
+    def test_a_script_names_the_entry_point_unless_a_flag_does(self):
+        self.archive("go.a", self.assemble("go.o", ".globl go; go: mov $9, %edi; mov $60, %eax\n"
+                                           "syscall"))
+        arguments = "main.o", "libf.a", "go.a", self.write("s", "ENTRY(go)"), "--gc-sections"
+        self.assertEqual(self.status(*arguments), 9)
+        self.assertEqual(self.status(*arguments, "-e", "_start"), 3)
+
+    def test_a_script_pulls_and_defines_symbols(self):
+        members = [self.assemble(f"{name}.o", function(name, 5)) for name in ("g", "h", "unused")]
+        self.write("s", "EXTERN(h, none) PROVIDE(f = next); PROVIDE_HIDDEN(next=g);\n"
+                   "PROVIDE(main = 1); PROVIDE(idle = unused); n=1K /* c */ + 1;")
+        self.assertEqual(self.status("main.o", "s", self.archive("g.a", *members)), 5)
+        self.assertEqual(self.symbols().keys() & {"h", "idle", "unused"}, {"h"})
+        self.assertEqual(self.symbols()["n"], 1025)
+        self.assertIn(" t next\n", self.run_tool("nm", "out"))
+        self.assertEqual(self.status("main.o", "s", "g.a", "libf.a"), 3)
+
+    def test_nostdlib_ignores_the_search_paths_of_scripts(self):
+        self.assertEqual(self.status("main.o", self.write("s", "SEARCH_DIR(.)"), "-lf"), 3)
+        self.assertIn("cannot find -lf", self.refusal("main.o", "s", "-lf", "-nostdlib"))
+
     def test_empty_archive(self):
         self.assertEqual(self.status("main.o", self.write("empty.a", "!<arch>\n"), "libf.a"), 3)
 
@@ -47,7 +124,10 @@ class ReadTest(LinkTest):
 
     def test_bad_scripts(self):
         for text, expected in [("INPUT(main.o)\nSECTIONS { }", "s:2: SECTIONS is not supported"),
-                               ("x = 1;", "use --defsym"),
+                               ("x = . + 1;", "only NAME = NUMBER"),
+                               ("x += 1;", "only NAME = NUMBER"),
+                               ("PROVIDE(x = y * 2)", "only NAME = NUMBER"),
+                               ("OUTPUT_FORMAT(binary)", "only OUTPUT_FORMAT(elf64-x86-64)"),
                                ("GROUP(main.o", "unexpected end"),
                                ("INPUT(gone.o)", "s: cannot find gone.o"),
                                ("INPUT(s s)", "scripts nest more than 32 deep")]:

@@ -6,15 +6,15 @@
 #include "tools/toylink/base/allocation.h"
 #include "tools/toylink/base/error.h"
 #include "tools/toylink/base/text.h"
+#include "tools/toylink/init/values.h"
 
 namespace coppice::toylink {
 namespace {
 
 constexpr std::string_view kPunctuation = "(){},;";
 constexpr std::string_view kUnsupportedCommands[] = {
-    "SECTIONS",       "MEMORY", "PHDRS",   "ENTRY",        "EXTERN",     "PROVIDE",
-    "PROVIDE_HIDDEN", "HIDDEN", "VERSION", "INCLUDE",      "INSERT",     "OUTPUT",
-    "STARTUP",        "TARGET", "ASSERT",  "REGION_ALIAS", "NOCROSSREFS"};
+    "SECTIONS", "MEMORY",  "PHDRS",  "VERSION", "INCLUDE",      "INSERT",
+    "OUTPUT",   "STARTUP", "TARGET", "ASSERT",  "REGION_ALIAS", "NOCROSSREFS"};
 
 class ScriptParser {
  public:
@@ -23,8 +23,15 @@ class ScriptParser {
 
   Script Parse() {
     while (SkipBlanks()) {
+      const size_t start = position_;
       const std::string_view command = Take();
-      if (command != ";") ParseCommand(command);
+      if (command.find('=') != std::string_view::npos || (SkipBlanks() && StartsAssignment())) {
+        position_ = start;
+        ParseAssignment(";", {});
+      } else if (command != ";") {
+        ParseCommand(command);
+      }
+      seen_command_ = true;
     }
     return std::move(script_);
   }
@@ -41,19 +48,55 @@ class ScriptParser {
       Expect("(");
       script_.search_paths.push_back(Unquote(Take()));
       Expect(")");
-    } else if (command == "OUTPUT_FORMAT" || command == "OUTPUT_ARCH") {
-      Expect("(");  // The objects say which machine they are for.
-      while (Take() != ")") continue;
+    } else if (command == "OUTPUT_FORMAT") {
+      const ArenaVector<std::string_view> formats = ParseList();
+      if (formats.empty() || formats.front() != "elf64-x86-64")
+        Refuse("only OUTPUT_FORMAT(elf64-x86-64) is supported");
+    } else if (command == "OUTPUT_ARCH") {
+      ParseList();  // The objects say which machine they are for.
+    } else if (command == "ENTRY") {
+      Expect("(");
+      script_.entry = Unquote(Take());
+      Expect(")");
+    } else if (command == "EXTERN") {
+      std::ranges::copy(ParseList(), std::back_inserter(script_.undefined));
+    } else if (command == "PROVIDE" || command == "PROVIDE_HIDDEN" || command == "HIDDEN") {
+      Expect("(");
+      ParseAssignment(")", command);
     } else if (std::ranges::count(kUnsupportedCommands, command) != 0) {
-      Refuse(absl::StrFormat("%s is not supported in scripts; only INPUT and GROUP are", command));
-    } else if (SkipBlanks() && text_[position_] == '=') {
-      Refuse("assignments are not supported in scripts; use --defsym");
+      Refuse(absl::StrFormat("%s is not supported in scripts", command));
     } else if (!seen_command_) {
       Fail("%s: not an ELF file, an archive or a linker script", path_);
     } else {
       Refuse(absl::StrFormat("unknown command %s", command.substr(0, 64)));
     }
-    seen_command_ = true;
+  }
+
+  // At = or an operator such as +=.
+  bool StartsAssignment() const {
+    const size_t end = text_.find_first_not_of("+-*/<>&|", position_);
+    return end != std::string_view::npos && text_[end] == '=';
+  }
+
+  // Takes the tokens up to and with `closer`. `command` is PROVIDE or the like, or empty.
+  void ParseAssignment(std::string_view closer, std::string_view command) {
+    std::string text;
+    for (std::string_view token; (token = Take()) != closer;) text.append(Unquote(token)) += ' ';
+    std::optional<SymbolAssignment> assignment = TryParseAssignment(CopyText(text));
+    if (!assignment)
+      Refuse("only NAME = NUMBER, NAME = SYMBOL and NAME = SYMBOL + NUMBER are supported");
+    assignment->provide = command.starts_with("PROVIDE");
+    assignment->hidden = command.ends_with("HIDDEN");
+    script_.assignments.push_back(*assignment);
+  }
+
+  ArenaVector<std::string_view> ParseList() {
+    Expect("(");
+    ArenaVector<std::string_view> words;
+    for (std::string_view token; (token = Take()) != ")";) {
+      if (token != ",") words.push_back(Unquote(token));
+    }
+    return words;
   }
 
   void ParseFiles() {

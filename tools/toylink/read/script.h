@@ -1,4 +1,4 @@
-// The linker scripts that stand in for libraries, such as Debian's libm.a.
+// Linker scripts that name inputs and symbols, such as Debian's libm.a, but say nothing of layout.
 
 #ifndef COPPICE_TOOLS_TOYLINK_READ_SCRIPT_H_
 #define COPPICE_TOOLS_TOYLINK_READ_SCRIPT_H_
@@ -14,10 +14,15 @@ namespace coppice::toylink {
 struct Script {
   ArenaVector<InputSpec> inputs;
   ArenaVector<std::string_view> search_paths;
+  std::string_view entry;
+  ArenaVector<std::string_view> undefined;
+  ArenaVector<SymbolAssignment> assignments;
 };
 
-// Reads INPUT, GROUP, AS_NEEDED, SEARCH_DIR, OUTPUT_FORMAT and OUTPUT_ARCH, and refuses other
-// commands by name. The inputs take their modes from `origin`, which named the script.
+// Reads INPUT, GROUP, AS_NEEDED, SEARCH_DIR, OUTPUT_FORMAT, OUTPUT_ARCH, ENTRY, EXTERN, PROVIDE,
+// PROVIDE_HIDDEN, HIDDEN and assignments, and refuses other commands by name. The inputs take their
+// modes from `origin`, which named the script. The names are views of the file, or live in the
+// current arena.
 Script ParseScript(const InputFile& file, const InputSpec& origin);
 
 }  // namespace coppice::toylink

@@ -6,7 +6,7 @@
 
 #include "tools/toylink/base/allocation.h"
 #include "tools/toylink/merge/pieces.h"
-#include "tools/toylink/relocate/deflate.h"
+#include "tools/toylink/relocate/compress.h"
 
 namespace coppice::toylink {
 namespace {
@@ -27,7 +27,7 @@ struct Slice {
   uint64_t begin;  // Offsets in the output section.
   uint64_t end;
   uint32_t batch;
-  DeflatedPart deflated = {};
+  CompressedPart compressed = {};
 };
 
 bool IsCompressed(const OutputSection& section) {
@@ -131,7 +131,7 @@ class TaskRunner {
       Slice& first = **next++;
       size = first.size();
       if (IsCompressed(*first.output)) {
-        first.deflated = Deflate(rest.first(size));
+        first.compressed = Compress(link_.options.compression, rest.first(size));
       } else {
         // Neighbours share a write, since there may be a section for every function.
         while (next != slices.end() && !IsCompressed(*(*next)->output) &&
@@ -213,13 +213,13 @@ class TaskRunner {
 };
 
 void WriteCompressedSections(Link& link, std::span<const Slice> slices) {
-  ArenaVector<DeflatedPart> parts;
+  ArenaVector<CompressedPart> parts;
   for (OutputSection* section : link.sections) {
     for (parts.clear(); !slices.empty() && slices.front().output == section;
          slices = slices.subspan(1)) {
-      parts.push_back(slices.front().deflated);
+      parts.push_back(slices.front().compressed);
     }
-    if (IsCompressed(*section)) WriteDeflatedSection(link, *section, parts);
+    if (IsCompressed(*section)) WriteCompressedSection(link, *section, parts);
   }
 }
 
@@ -232,6 +232,7 @@ void WriteSections(Link& link, uint8_t code_fill, SectionCopier copy) {
   ArenaVector<Slice> slices;
   for (const OutputSection* section : link.sections) {
     if (section->has_bytes()) CutSlices(*section, batches, slices);
+    if (!section->contents.empty()) link.output.Write(section->header.sh_offset, section->contents);
   }
   ArenaVector<Slice*> schedule;
   for (Slice& slice : slices) schedule.push_back(&slice);

@@ -14,8 +14,9 @@ namespace coppice::toylink {
 // Fills the bytes with a section's relocated contents. Called from several threads at once.
 using SectionCopier = absl::FunctionRef<void(const InputSection&, MutableBytes)>;
 
-// Writes every member of Link::sections. Gaps in code are filled with `code_fill`. A large section
-// without relocations may be written as the input has it, and not by `copy`.
+// Writes the members or the `contents` of each of Link::sections. Gaps in code are filled with
+// `code_fill`. A large section without relocations may be written as the input has it, and not by
+// `copy`.
 void WriteSections(Link& link, uint8_t code_fill, SectionCopier copy);
 
 // The same for the sections of a host program, each of which has at most one table, of RELA.

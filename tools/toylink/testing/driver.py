@@ -4,8 +4,8 @@ import shlex
 import subprocess
 
 
-def static_arguments(driver: str, *inputs: str) -> list[str]:
+def static_arguments(driver: str, *inputs: str, mode: str = "-static") -> list[str]:
     """The arguments, without -o, that gcc or g++ gives ld for a static link of `inputs`."""
-    plan = subprocess.run([driver, "-###", "-static", "-fno-use-linker-plugin", *inputs],
+    plan = subprocess.run([driver, "-###", mode, "-fno-use-linker-plugin", *inputs],
                           capture_output=True, text=True, check=True).stderr
     return next(shlex.split(line) for line in plan.splitlines() if "collect2" in line)[1:]

@@ -87,10 +87,10 @@ class LinkTest(unittest.TestCase):
         self.link(*arguments)
         return self.attempt("./out").returncode
 
-    def output(self, *arguments: str, driver: str = "gcc") -> str:
+    def output(self, *arguments: str, driver: str = "gcc", mode: str = "-static") -> str:
         """Links through a compiler driver, and returns what the program prints."""
         choice = [f"--ld-path={TOYLINK}"] if driver.startswith("clang") else ["-B", "bin"]
-        self.run_tool(driver, "-static", *choice, "-o", "out", *arguments)
+        self.run_tool(driver, mode, *choice, "-o", "out", *arguments)
         self.assertIn(".eh_frame_hdr", self.sections())
         self.assertNotIn(".got.plt", self.sections(), "another linker made this")
         return self.run_tool("./out")
@@ -104,6 +104,10 @@ class LinkTest(unittest.TestCase):
         self.assertEqual(self.read(), b"earlier")
         self.assertEqual(sorted(self.folder.iterdir()), before)
         return result.stderr
+
+    def order(self, *names: str) -> list[str]:
+        """The symbols of `out` that have these names, by address."""
+        return sorted(names, key=self.symbols().__getitem__)
 
     def symbols(self, name: str = "out") -> dict[str, int]:
         rows = [line.split() for line in self.run_tool("nm", "--defined-only", name).splitlines()]

@@ -35,7 +35,9 @@ constexpr const char* kFlags[] = {"--unresolved-symbols=ignore-all",
                                   "--defsym=alias=_start+1",
                                   "--no-relax",
                                   "--strip-debug",
-                                  "--discard-none"};
+                                  "--emit-relocs",  // It keeps every local symbol too.
+                                  "-pie",
+                                  "-zpack-relative-relocs"};
 
 class Folder {
  public:
@@ -89,7 +91,7 @@ Outcome RunPackedLink(std::string_view packed, std::span<const char* const> more
   const std::vector<std::string> files = Unpack(packed);
   WriteFile("out", kEarlierOutput);
 
-  std::vector<const char*> arguments = {"-o", "out", "--threads=1"};
+  std::vector<const char*> arguments = {"-o", "out", "-static", "--threads=1"};
   for (size_t bit = 0; bit < std::size(kFlags); ++bit) {
     if (packed[bit / 8] >> bit % 8 & 1) arguments.push_back(kFlags[bit]);
   }

@@ -91,3 +91,28 @@ class WriteTest(LinkTest):
         self.assertIn("lib.a(f.o)  f()", text)
         self.assertEqual(self.link("use.o", library, "-t").stdout, "start.o\nuse.o\nlib.a(f.o)\n")
         self.assertRegex(text, rf"lib.a\(f.o\):\(.text\)\n{self.symbols()['_Z1fv']:016x} .* f\(\)")
+
+    def test_dependency_file(self):
+        self.archive("libt.a", self.assemble("f.o", function("f", 0)), mode="rcsT")
+        self.write("my $dir/#1.o", self.read("main.o"))
+        self.link(self.write("s", 'INPUT("my $dir/#1.o")'), "-L.", "-lt", "-lt", "-uf",
+                  "--dependency-file=d")
+        paths = ["start.o", "s", r"my\ $$dir/\#1.o", "./libt.a", "./f.o"]
+        self.assertEqual(self.read("d").decode(), " \\\n  ".join(["out:", *paths]) + "\n"
+                         + "".join(f"\n{path}:\n" for path in paths))
+
+    def test_closed_standard_streams_reach_neither_output_nor_inputs(self):
+        def close_streams():
+            os.closerange(0, 3)
+        # Large enough to stay open, so that each gets the number of a stream.
+        inputs = [self.assemble(f"{n}.o", ".data; .skip 9999") for n in range(3)]
+        before = [self.read(name) for name in inputs]
+        self.link("main.o")
+        command = [TOYLINK, "--threads=1", "start.o", "main.o"]
+        self.run_tool(*command, "--stat=phase-wise", "-o", "again", preexec_fn=close_streams)
+        self.assertEqual(self.read("again"), self.read())
+        for flag in ("-M", "-Map=/dev/fd/1"):
+            for more in ([], inputs):
+                result = self.attempt(*command, *more, flag, preexec_fn=close_streams)
+                self.assertEqual(result.returncode, 1)
+        self.assertEqual([self.read(name) for name in inputs], before)

@@ -5,7 +5,6 @@
 namespace coppice::toylink::x86_64 {
 namespace {
 
-constexpr uint64_t kSlotSize = 8;
 constexpr uint64_t kStubSize = 16;
 
 // endbr64; jmp *slot(%rip); int3 to the end.
@@ -36,8 +35,10 @@ void Got::AddSections() {
   if (stub_count_ == 0) return;
   stubs_ = link_.AddSection(".iplt", elf::SHT_PROGBITS, elf::SHF_ALLOC | elf::SHF_EXECINSTR,
                             kStubSize, stub_count_ * kStubSize);
-  relocations_ = link_.AddSection(".rela.iplt", elf::SHT_RELA, elf::SHF_ALLOC, 8,
-                                  stub_count_ * sizeof(Relocation));
+  // The C library applies .rela.iplt between its bounds, and in a position-independent program
+  // also what .dynamic lists. Another name there leaves the bounds empty, so nothing is done twice.
+  relocations_ = link_.AddSection(link_.options.pie ? ".rela.plt" : ".rela.iplt", elf::SHT_RELA,
+                                  elf::SHF_ALLOC, 8, stub_count_ * sizeof(Relocation));
   relocations_->header.sh_entsize = sizeof(Relocation);
 }
 

@@ -15,7 +15,14 @@ namespace coppice::toylink::x86_64 {
 // The stub jumps through a slot that the C library fills at start-up.
 class Got {
  public:
-  enum class Use : uint8_t { kAddress, kThreadOffset, kIndirect };
+  // What a slot holds.
+  enum class Use : uint8_t {
+    kAddress,
+    kThreadOffset,  // Of a thread-local variable from the thread pointer.
+    kIndirect,      // The implementation that an indirect function's resolver chooses.
+  };
+
+  static constexpr uint64_t kSlotSize = 8;
 
   struct Request {
     const ObjectFile* file;
@@ -28,6 +35,11 @@ class Got {
   // Before layout, from one thread.
   void Add(const Request& request);
   void AddSections();
+
+  // After AddSections. Slot N is for request N, and the requests are in the order of their files.
+  std::span<const Request> requests() const { return requests_; }
+  const OutputSection& table() const { return *table_; }
+  OutputSection* indirect_relocations() const { return relocations_; }  // Null if there are none.
 
   // After layout. The request must have been added.
   uint64_t address() const { return table_->address(); }

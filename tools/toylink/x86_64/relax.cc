@@ -52,9 +52,17 @@ std::optional<size_t> EndOfCall(Bytes code, size_t operand, size_t call_operand)
 
 }  // namespace
 
+bool IsMove(Bytes code, size_t operand) {
+  return Matches(code, operand - 2, "\x8b") && IsRipRelative(code[operand - 1]);
+}
+
+bool IsBranch(Bytes code, size_t operand) {
+  return Matches(code, operand - 1, "\xe8") || Matches(code, operand - 1, "\xe9") ||
+         (Matches(code, operand - 2, "\x0f") && (code[operand - 1] & 0xf0) == 0x80);
+}
+
 bool RelaxGotLoad(MutableBytes code, size_t operand) {
-  if (operand < 2) return false;
-  if (code[operand - 2] == 0x8b && IsRipRelative(code[operand - 1])) {
+  if (IsMove(code, operand)) {
     code[operand - 2] = 0x8d;
   } else if (Matches(code, operand - 2, "\xff\x15")) {
     Put(code, operand - 2, "\x67\xe8");  // addr32 call

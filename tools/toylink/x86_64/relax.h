@@ -14,6 +14,10 @@
 
 namespace coppice::toylink::x86_64 {
 
+// Whether the instruction is a mov from memory, and whether it is a direct call or jump.
+bool IsMove(Bytes code, size_t operand);
+bool IsBranch(Bytes code, size_t operand);
+
 // mov, call or jmp through a GOT slot becomes lea, call or jmp to the symbol; the operand stays
 // PC-relative.
 bool RelaxGotLoad(MutableBytes code, size_t operand);

@@ -1,4 +1,5 @@
 import itertools
+import struct
 
 from tools.toylink.testing.harness import LinkTest, function
 
@@ -121,3 +122,9 @@ class RelocationsTest(LinkTest):
                   printf("%d %d %d", huge[sizeof(huge) - argc], filled[argc - 1], fixed[argc - 1]);
                 }""", *flags)
             self.assertEqual(self.output("a.o"), "3 4 5")
+
+    def test_dtpoff_in_data_counts_from_the_start_of_the_block(self):
+        self.link("main.o", self.assemble("a.o", """
+            .section .tdata,"awT"; .skip 5; x: .skip 99
+            .data; .long x@dtpoff; .quad x@dtpoff+1; .reloc ., R_X86_64_DTPMOD64, x; .quad 0"""))
+        self.assertEqual(struct.unpack("<IQQ", self.sections()[".data"].contents), (5, 6, 1))

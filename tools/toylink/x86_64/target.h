@@ -1,4 +1,4 @@
-// Static executables for x86-64 Linux.
+// Static executables for x86-64 Linux, at a fixed address or position-independent.
 
 #ifndef COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_
 #define COPPICE_TOOLS_TOYLINK_X86_64_TARGET_H_

@@ -8,7 +8,8 @@
 #include <cstdarg>
 #include <cstdio>
 #include <string>
-#include <string_view>
+
+#include "runtime/internal/printable.h"
 
 namespace coppice::internal {
 
@@ -20,20 +21,6 @@ namespace coppice::internal {
   vsnprintf(text.data(), text.size(), format, arguments);
   va_end(arguments);
   return text.data();
-}
-
-// A user's name with its control characters escaped, so that it stays on its line.
-inline std::string Printable(std::string_view name) {
-  std::string text;
-  for (const char c : name) {
-    const auto byte = static_cast<unsigned char>(c);
-    if (byte < 0x20 || byte == 0x7f) {
-      text += Printf("\\x%02x", byte);
-    } else {
-      text += c;
-    }
-  }
-  return text;
 }
 
 }  // namespace coppice::internal
