@@ -14,6 +14,7 @@ _LAYERS = [
     ["finalize"],
     ["write"],
     ["x86_64", "cuda"],  # The targets.
+    ["containers"],  # What device code comes wrapped in.
     ["driver"],
 ]
 

@@ -2,6 +2,7 @@
 
 #include <cstdlib>
 
+#include "llvm/Support/Path.h"
 #include "llvm/Support/raw_ostream.h"
 #include "tools/toylink/base/signals.h"
 #include "tools/toylink/driver/driver.h"
@@ -18,7 +19,11 @@ int main(int argc, char** argv) {
     }
   }
   coppice::toylink::InstallSignalHandlers();
-  const int status = coppice::toylink::Main({argv + 1, argv + argc}, llvm::outs(), llvm::errs());
+  using coppice::toylink::Dialect;
+  const Dialect dialect =
+      llvm::sys::path::filename(argv[0]) == "nvlink" ? Dialect::kNvlink : Dialect::kGnu;
+  const int status =
+      coppice::toylink::Main({argv + 1, argv + argc}, llvm::outs(), llvm::errs(), dialect);
   // LLVM aborts at exit over a stream's error unless it is cleared.
   llvm::outs().clear_error();
   llvm::errs().clear_error();

@@ -38,8 +38,7 @@ void Diagnostics::Print(std::string_view severity, std::string_view message) {
   std::string line = color_ ? absl::StrFormat("toylink: \033[1;31m%s:\033[0m ", severity)
                             : absl::StrFormat("toylink: %s: ", severity);
   // Names come from the inputs, and must not steer the terminal.
-  for (const absl::string_view part :
-       absl::StrSplit(absl::string_view(message.data(), message.size()), '\n'))
+  for (const absl::string_view part : absl::StrSplit(std::string(message) + suffix_, '\n'))
     line += internal::Printable({part.data(), part.size()}) + '\n';
   stream_ << line;
 }

@@ -3,6 +3,7 @@
 #ifndef COPPICE_TOOLS_TOYLINK_BASE_DIAGNOSTICS_H_
 #define COPPICE_TOOLS_TOYLINK_BASE_DIAGNOSTICS_H_
 
+#include <string>
 #include <string_view>
 
 #include "tools/toylink/base/error.h"
@@ -31,6 +32,9 @@ class Diagnostics {
   void set_no_warnings(bool quiet) { no_warnings_ = quiet; }
   void set_color(bool color) { color_ = color; }
 
+  // Has each later message end by naming `target`, where several links print to one terminal.
+  void set_target(std::string_view target) { suffix_ = absl::StrFormat(" (target: %s)", target); }
+
  private:
   void Print(std::string_view severity, std::string_view message);
 
@@ -38,6 +42,7 @@ class Diagnostics {
   bool fatal_warnings_ = false;
   bool no_warnings_ = false;
   bool color_ = false;
+  std::string suffix_;
 };
 
 }  // namespace coppice::toylink

@@ -1,26 +1,34 @@
-// Which GPU a cubin is for, and what it asks of the driver: e_flags, .note.nv.cuinfo, .nv.compat.
+// Which GPU a link or a cubin is for.
 
 #ifndef COPPICE_TOOLS_TOYLINK_CUDA_ARCHITECTURE_H_
 #define COPPICE_TOOLS_TOYLINK_CUDA_ARCHITECTURE_H_
 
 #include <cstdint>
-#include <string_view>
+#include <string>
 
-#include "runtime/memory/adapters/byte_buffer.h"
-#include "tools/toylink/cuda/program.h"
+#include "tools/toylink/model/object_file.h"
+#include "tools/toylink/model/options.h"
+#include "tools/toylink/model/sections.h"
 
 namespace coppice::toylink::cuda {
 
-// Both return 80 for sm_80, and fail on an architecture that toylink does not link for.
-int ParseArchitecture(std::string_view name);
-int ArchitectureOf(const ObjectFile& file);
+struct Architecture {
+  // Whether it takes cubins for this number: its own, and some earlier ones of its family.
+  bool Runs(uint32_t cubin_number) const;
+
+  std::string name() const;
+
+  uint32_t number = 0;      // 80 for sm_80.
+  bool specific = false;    // As sm_90a, which has instructions that later GPUs lack.
+  bool is_virtual = false;  // As compute_80.
+};
+
+// Both fail on an architecture that toylink does not link for.
+Architecture ParseArchitecture(const Options& options);
+uint32_t ArchitectureOf(const ObjectFile& file);
 
 // The output's e_flags, which also locate its .note.nv.cuinfo.
-uint32_t HeaderFlags(int architecture, const OutputSection& toolkit_note);
-
-// Combine the inputs' copies of these sections, and fail if they disagree in an unknown way.
-void MergeToolkitNotes(const Program& program, ByteBuffer& out);
-void MergeCompatRecords(const Program& program, ByteBuffer& out);
+uint32_t HeaderFlags(Architecture architecture, const OutputSection& toolkit_note);
 
 }  // namespace coppice::toylink::cuda
 

@@ -17,6 +17,9 @@ constexpr uint8_t kStackSize = 0x12;
 constexpr uint8_t kUnlinkedStackSize = 0x23;
 constexpr uint8_t kRegisters = 0x2f;
 
+// In .nv.info, once for each function that was compiled with -G.
+constexpr uint8_t kIsDebugBuild = 0x53;
+
 // In a function's section.
 constexpr uint8_t kParameterPlace = 0x0a;
 constexpr uint8_t kExterns = 0x0f;
@@ -35,6 +38,8 @@ constexpr uint8_t kCopied[] = {0x05,       0x10, 0x17, 0x19, 0x1c, 0x28, 0x29, 0
 // Kinds of sparse matrix instruction. For sm_90 every function has it, mostly as 0.
 constexpr uint8_t kSparseKinds = 0x50;
 
+constexpr uint8_t kBarriers = 0x4c;
+
 struct Inherited {
   uint8_t attribute;
   Format format;
@@ -47,27 +52,32 @@ uint16_t Sum(uint16_t a, uint16_t b) { return std::min(a + b, UINT16_MAX); }
 
 // Parallel to Usage.
 constexpr std::array<Inherited, std::tuple_size_v<Usage>> kInherited = {{
-    {0x04, Format::kFlag, Union},    // Reads blockIdx.z.
-    {0x38, Format::kHalf, Sum},      // Asynchronous barriers.
-    {0x41, Format::kFlag, Union},    // Uses the shared memory that the driver reserves.
-    {0x4c, Format::kByte, Maximum},  // Block barriers.
+    {0x04, Format::kFlag, Union},  // Reads blockIdx.z.
+    {0x38, Format::kHalf, Sum},    // Asynchronous barriers.
+    {0x41, Format::kFlag, Union},  // Uses the shared memory that the driver reserves.
+    {kBarriers, Format::kByte, Maximum},
     {kSparseKinds, Format::kHalf, Union},
 }};
 
 // An index in Usage, or its size.
-size_t InheritedIndex(const Record& record) {
-  return std::ranges::find(kInherited, record.attribute, &Inherited::attribute) -
-         kInherited.begin();
+size_t InheritedIndex(uint8_t attribute) {
+  return std::ranges::find(kInherited, attribute, &Inherited::attribute) - kInherited.begin();
 }
 
 [[noreturn]] void Refuse(const InputSection& section, const Record& record) {
-  section.file->Corrupt("%s: attribute 0x%02x (format %d, value %d) is not supported",
+  section.file->Corrupt("%s: attribute 0x%02x (format %d, value %d) is not supported; %s",
                         section.name(), record.attribute, static_cast<int>(record.format),
-                        record.value);
+                        record.value, kUseNvlink);
+}
+
+// Whether a record of .nv.info names no symbol, and is copied.
+bool DescribesFile(const Record& record) {
+  return (record.attribute == kIsaVersion && record.format == Format::kHalf) ||
+         (record.attribute == kIsDebugBuild && record.format == Format::kFlag);
 }
 
 void ReadProgramRecord(const Cubin& cubin, const InputSection& section, const Record& record) {
-  if (record.attribute == kIsaVersion && record.format == Format::kHalf) return;
+  if (DescribesFile(record)) return;
   if (record.words().size() != 2 ||
       (record.attribute != kFrameSize && record.attribute != kRegisters &&
        record.attribute != kUnlinkedStackSize)) {
@@ -80,7 +90,7 @@ void ReadProgramRecord(const Cubin& cubin, const InputSection& section, const Re
 }
 
 void ReadFunctionRecord(const Cubin& cubin, Function& function, const Record& record) {
-  const size_t inherited = InheritedIndex(record);
+  const size_t inherited = InheritedIndex(record.attribute);
   if (inherited < kInherited.size() && record.format == kInherited[inherited].format) {
     if (record.attribute != kSparseKinds || record.value != 0)
       function.usage[inherited] = record.value;
@@ -173,12 +183,16 @@ bool BequeathsAttributes(const Function& function) {
   return has_externs || function.usage != Usage{};
 }
 
+uint32_t BarriersOf(const Program& program, const Kernel& kernel) {
+  return CombinedUsage(SourcesOf(program, &kernel))[InheritedIndex(kBarriers)].value_or(0);
+}
+
 void AppendProgramInfo(const Program& program, ByteBuffer& out) {
   for (const Cubin& cubin : program.cubins) {
     const Part* info = cubin.Find(Role::kInfo);
     if (info == nullptr) continue;
     ForEachRecord(*info->section, [&out](const Record& record) {
-      if (record.attribute == kIsaVersion) AppendRecord(out, record);
+      if (DescribesFile(record)) AppendRecord(out, record);
     });
   }
   for (const Function* function : program.live_functions) {
@@ -198,7 +212,7 @@ void AppendFunctionInfo(const Program& program, const Function& function, const 
   const Usage usage = CombinedUsage(sources);
   const bool unbounded = kernel != nullptr && kernel->stack_size == kUnboundedStack;
   ForEachRecord(*function.info->section, [&](const Record& record) {
-    const size_t inherited = InheritedIndex(record);
+    const size_t inherited = InheritedIndex(record.attribute);
     const bool replaced = record.attribute == kExterns ||
                           (record.attribute == kReturnStackSize && unbounded) ||
                           (inherited < usage.size() && usage[inherited].has_value());

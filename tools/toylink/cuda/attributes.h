@@ -17,6 +17,9 @@ void ReadAttributes(Cubin& cubin);
 // stack. Functions must be known to be live or dead.
 bool BequeathsAttributes(const Function& function);
 
+// The number of block barriers that the kernel needs.
+uint32_t BarriersOf(const Program& program, const Kernel& kernel);
+
 // Append the contents of .nv.info and of a function's own section. `kernel` is null if the function
 // is none, and `bank_symbol` is the section symbol of its parameters.
 void AppendProgramInfo(const Program& program, ByteBuffer& out);

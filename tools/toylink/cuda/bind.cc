@@ -5,6 +5,7 @@
 #include "runtime/memory/adapters/absl_containers.h"
 #include "runtime/memory/context.h"
 #include "tools/toylink/base/demangle.h"
+#include "tools/toylink/cuda/driver_functions.h"
 #include "tools/toylink/merge/undefined.h"
 
 namespace coppice::toylink::cuda {
@@ -73,16 +74,9 @@ void DropFixupsOfLosers(const Cubin& cubin, Role role) {
   part.fixups = part.fixups.first(end - part.fixups.begin());
 }
 
-bool DriverSupplies(const Entity& entity) {
-  constexpr std::string_view kFunctions[] = {"vprintf", "vfprintf",     "malloc",
-                                             "free",    "__assertfail", "__profile"};
-  return entity.space == Space::kCode && (std::ranges::count(kFunctions, entity.name) != 0 ||
-                                          entity.name.starts_with("__cuda_syscall"));
-}
-
 bool IsMissing(const Entity& entity) {
   if (entity.defined() || entity.local() || entity.space == Space::kNone) return false;
-  return entity.space == Space::kCode ? entity.live && !DriverSupplies(entity)
+  return entity.space == Space::kCode ? entity.live && !DriverSupplies(entity.name)
                                       : !entity.is_dynamic_shared();
 }
 
@@ -114,15 +108,11 @@ void BindEntities(Program& program) {
 
 void ReportUndefined(Program& program) {
   const Entity* missing = nullptr;
+  bool needs_runtime = false;
   for (const Cubin& cubin : program.cubins) {
     for (const Entity& entity : cubin.declared) {
       if (cubin.entities[entity.index] != &entity || !IsMissing(entity)) continue;
-      if (entity.name.starts_with("__cudaCDP")) {
-        cubin.file->Corrupt(
-            "launching kernels from device code is not supported, nor is the rest of the device "
-            "runtime (%s)",
-            entity.name);
-      }
+      needs_runtime |= entity.name.starts_with("__cudaCDP");
       missing = &entity;
     }
   }
@@ -139,6 +129,11 @@ void ReportUndefined(Program& program) {
     }
   }
   references.Report();
+  if (needs_runtime) {
+    program.link.diagnostics.Note(
+        "the __cudaCDP functions are in libcudadevrt.a, which must follow the code that uses it, "
+        "and must not be part of an earlier device link among the inputs");
+  }
   if (!HasFailed()) {
     Fail("undefined symbol: %s\n  declared in %s", Demangle(missing->name),
          missing->cubin->file->name());

@@ -135,12 +135,13 @@ void CallGraph::IndexSuccessors() {
   for_each_edge([this](uint32_t from, uint32_t to) { successors_[--starts_[from]] = to; });
 }
 
-void CallGraph::MarkLive(Program& program) const {
+void CallGraph::MarkLive(Program& program, std::span<const Entity* const> roots) const {
   ArenaVector<uint8_t> reached(nodes_.size());
   ArenaVector<uint32_t> pending;
-  for (const Node& node : nodes_) {
-    if (node.entity && node.entity->is_kernel() && node.entity->defined())
-      pending.push_back(node.entity->node);
+  for (const Entity* root : roots) pending.push_back(root->node);
+  // Device code launches a kernel through its address, and may get that from anywhere.
+  for (const Edge edge : edges_[kIsTakenAs]) {
+    if (nodes_[edge.from].entity->is_kernel()) pending.push_back(edge.from);
   }
   while (!pending.empty()) {
     const uint32_t node = pending.back();

@@ -31,9 +31,9 @@ class CallGraph {
     return nodes_[node].entity ? nodes_[node].entity->function : nullptr;
   }
 
-  // Sets Entity::live in all that kernels reach, and in functions whose address is taken. Fills
+  // Sets Entity::live in all that `roots` reach, and in functions whose address is taken. Fills
   // Program::live_functions and Program::kernels.
-  void MarkLive(Program& program) const;
+  void MarkLive(Program& program, std::span<const Entity* const> roots) const;
 
   // Appends the contents of the two sections. Symbols must have their numbers. Each prototype is
   // given to `add_string` once, which returns its offset in .strtab.

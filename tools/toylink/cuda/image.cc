@@ -13,11 +13,11 @@ namespace {
 constexpr uint64_t kSegmentAlignment = 8;
 
 // The order of the file, and of the section table.
-enum class Region : uint8_t { kFrames, kNotes, kBanks, kCode, kData, kZeros };
+enum class Region : uint8_t { kDebug, kNotes, kBanks, kCode, kData, kZeros };
 
 Region RegionOf(const OutputSection* section) {
   const SectionHeader& header = section->header;
-  if (!section->loaded()) return header.sh_type == elf::SHT_NOTE ? Region::kNotes : Region::kFrames;
+  if (!section->loaded()) return header.sh_type == elf::SHT_NOTE ? Region::kNotes : Region::kDebug;
   if (header.sh_flags & elf::SHF_WRITE)
     return section->has_bytes() ? Region::kData : Region::kZeros;
   return header.sh_flags & elf::SHF_EXECINSTR ? Region::kCode : Region::kBanks;
@@ -59,6 +59,9 @@ Image OrderSections(Link& link) {
   image.strings = link.AddSection(".strtab", elf::SHT_STRTAB, 0, 1, 0);
   image.symbols = link.AddSection(".symtab", elf::SHT_SYMTAB, 0, 8, 0);
   link.sections.insert(link.sections.end(), contents.begin(), loaded);
+  if (link.files.empty()) {
+    image.own_tool_note = link.AddSection(".note.nv.tkinfo", elf::SHT_NOTE, kToolNotesFlag, 4, 0);
+  }
   image.toolkit_note = link.AddSection(".note.nv.cuinfo", elf::SHT_NOTE, kToolkitNoteFlag, 4, 0);
   link.sections.insert(link.sections.end(), loaded, contents.end());
   for (size_t i = 0; i < link.sections.size(); ++i) link.sections[i]->index = i + 1;

@@ -14,6 +14,7 @@ struct Image {
   OutputSection* section_names;
   OutputSection* strings;
   OutputSection* symbols;
+  OutputSection* own_tool_note;  // Only in a link without cubins.
   OutputSection* toolkit_note;
   uint64_t segments_offset;
 };

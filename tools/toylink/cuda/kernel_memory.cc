@@ -13,7 +13,6 @@ namespace coppice::toylink::cuda {
 namespace {
 
 constexpr uint64_t kDynamicAlignment = 16;
-constexpr uint64_t kReservedSharedSize = 0x400;  // From sm_90 on, the driver's. Offsets ignore it.
 
 // Visits what the function's instructions hold the offsets of.
 template <class Visit>
@@ -83,6 +82,7 @@ class SharedMemory {
  public:
   explicit SharedMemory(Program& program)
       : program_(program),
+        options_(program.link.options.device),
         extents_(program.kernels.size()),
         has_dynamic_part_(extents_.size()),
         groups_(extents_.size()) {}
@@ -96,10 +96,11 @@ class SharedMemory {
       Extent extent = extents_[k];
       if (extent.alignment == 0) continue;
       CheckLimit(program_.link, kernel, "shared memory", extent.size, kMaxSharedSize);
-      if (program_.architecture >= 90) extent.size += kReservedSharedSize;
+      extent.size += ReservedSharedSize(program_);
       kernel.shared = AddKernelSection(program_.link, kernel, ".nv.shared.", elf::SHT_NOBITS,
                                        elf::SHF_WRITE, extent);
     }
+    if (options_.debug) ShowToDebugger();
   }
 
  private:
@@ -123,9 +124,11 @@ class SharedMemory {
     MakeSlots();
     for (uint32_t k = 0; k < extents_.size(); ++k) {
       for (Function* function : program_.kernels[k].needy) {
-        ForEachUse(*function, [&](const Entity& variable) {
+        ForEachUse(*function, [&](Entity& variable) {
           if (variable.is_dynamic_shared()) {
             groups_.join(k, dynamic_users_.try_emplace(function, k).first->second);
+            if (options_.debug)
+              groups_.join(k, dynamic_names_.try_emplace(&variable, k).first->second);
             extents_[k].alignment = kDynamicAlignment;
             has_dynamic_part_[k] = true;
           } else if (variable.space == Space::kShared) {
@@ -142,6 +145,7 @@ class SharedMemory {
     ArenaVector<ArenaVector<Slot*>> own(extents_.size());
     for (Slot& slot : slots_) {
       if (slot.kernels.empty()) continue;
+      slot.entity->placed = true;
       (slot.kernels.size() > 1 ? common : own[slot.kernels.front()]).push_back(&slot);
     }
     const auto size = [](const Slot* slot) { return slot->entity->entry.st_size; };
@@ -156,7 +160,8 @@ class SharedMemory {
     }
   }
 
-  // Kernels that reach one function with dynamic memory must agree on where that starts.
+  // Kernels that reach one function with dynamic memory must agree on where that starts. For a
+  // debugger, which knows one offset for each name, so must those that use one name for it.
   void PlaceDynamicParts() {
     groups_.compress();
     ArenaVector<uint64_t> starts(groups_.getNumClasses());
@@ -170,14 +175,50 @@ class SharedMemory {
     for (const auto& [function, kernel] : dynamic_users_) {
       function->dynamic_shared_offset = starts[groups_[kernel]];
     }
+    for (const auto& [name, kernel] : dynamic_names_) name->offset = starts[groups_[kernel]];
+  }
+
+  // Gives a symbol to each variable that some code uses. It lies in the section of the only kernel
+  // that has the variable, or else in one that stands for shared memory at large.
+  void ShowToDebugger() {
+    ArenaVector<Entity*> variables;
+    for (const Slot& slot : slots_) {
+      if (slot.entity->placed) variables.push_back(slot.entity);
+      if (slot.kernels.size() == 1) slot.entity->room = program_.kernels[slot.kernels[0]].shared;
+    }
+    for (const Function* function : program_.live_functions) {
+      ForEachUse(*function, [&variables](Entity& used) {
+        if (used.space == Space::kShared) variables.push_back(&used);
+      });
+    }
+    OutputSection* at_large = nullptr;
+    for (Entity* variable : variables) {
+      variable->placed = true;
+      variable->live = options_.name_shared_variables;
+      if (!variable->live || variable->room != nullptr) continue;
+      if (at_large == nullptr) {
+        at_large = program_.link.AddSection(".nv_debug.shared", elf::SHT_NOBITS,
+                                            elf::SHF_ALLOC | elf::SHF_WRITE, 1, 0);
+      }
+      variable->room = at_large;
+      SectionHeader& header = at_large->header;
+      const ElfSymbol& entry = variable->entry;
+      header.sh_addralign =
+          std::max(header.sh_addralign, variable->defined() ? entry.st_value : kDynamicAlignment);
+      if (!variable->defined()) continue;
+      header.sh_size =
+          std::max(header.sh_size, ReservedSharedSize(program_) + variable->offset + entry.st_size);
+    }
   }
 
   Program& program_;
+  const DeviceOptions& options_;
   ArenaVector<Slot> slots_;
   ArenaVector<Extent> extents_;  // By kernel, as the next two.
   ArenaVector<bool> has_dynamic_part_;
   llvm::IntEqClasses groups_;
   ArenaFlatHashMap<Function*, uint32_t> dynamic_users_;  // And one kernel that reaches each.
+  ArenaFlatHashMap<Entity*, uint32_t> dynamic_names_;    // Likewise.
 };
 
 Bytes BytesOfLiteral(const Entity& literal) {

@@ -13,6 +13,11 @@ namespace coppice::toylink::cuda {
 // Whether the function needs room in either.
 bool UsesKernelMemory(const Function& function);
 
+// What the driver takes at the start of shared memory. Offsets in code leave it out.
+inline uint64_t ReservedSharedSize(const Program& program) {
+  return program.architecture.number >= 90 ? 0x400 : 0;
+}
+
 // Give out offsets, add each kernel's section to Link::sections, and report any that is too large.
 void LayOutSharedMemory(Program& program);
 void LayOutLiterals(Program& program);

@@ -11,6 +11,7 @@
 #include <string_view>
 
 #include "tools/toylink/base/demangle.h"
+#include "tools/toylink/cuda/architecture.h"
 #include "tools/toylink/cuda/format.h"
 #include "tools/toylink/model/link.h"
 
@@ -28,6 +29,8 @@ enum class Role : uint8_t {
   kData,
   kZeros,
   kFrames,
+  kLines,  // Of the source, or of the PTX.
+  kDebug,  // Any other debug information.
   kToolNotes,
   kToolkitNote,
   kCompat,
@@ -39,6 +42,8 @@ enum class Role : uint8_t {
   kLiterals,
 };
 
+inline bool IsDebugInformation(Role role) { return role >= Role::kFrames && role <= Role::kDebug; }
+
 // Where the thing that a symbol names lives.
 enum class Space : uint8_t {
   kNone,
@@ -47,8 +52,9 @@ enum class Space : uint8_t {
   kConstant,
   kShared,
   kLiteral,
-  kFrames,
-  kBankEnd,  // The end of the __constant__ data, by which code tells what a pointer points to.
+  kDebug,      // The start of the file's part of a debug section.
+  kLostLabel,  // A place in code that ptxas has removed, but debug information still names.
+  kBankEnd,    // The end of the __constant__ data, by which code tells what a pointer points to.
 };
 
 // A function or variable, as one file defines or declares it.
@@ -69,10 +75,12 @@ struct Entity {
 
   // The rest is set only in the entity that a name resolves to.
   bool live = false;    // It has a symbol in the output.
+  bool placed = false;  // For a shared variable: debug information may give its `offset`.
   uint32_t number = 0;  // Of that symbol.
   uint32_t node = 0;    // A function's in the call graph; a variable's among the slots. 0: none.
   uint32_t offset = 0;  // In a kernel's shared memory or literal bank, or of kBankEnd.
   Function* function = nullptr;
+  const OutputSection* room = nullptr;  // The section of a live shared variable's symbol.
 };
 
 // A checked relocation.
@@ -108,7 +116,7 @@ struct Function {
   uint16_t register_limit = UINT16_MAX;
   Usage usage = {};
   bool in_graph = true;  // Its calls count, though another copy may have displaced it.
-  bool reached = false;  // By some kernel.
+  bool reached = false;  // From a root.
   uint32_t dynamic_shared_offset = 0;
 };
 
@@ -159,7 +167,7 @@ inline std::string NameKernel(const Function& kernel) {
 
 struct Program {
   Link& link;
-  int architecture = 0;          // 80 for sm_80.
+  Architecture architecture = {};
   std::span<Cubin> cubins = {};  // Parallel to Link::files.
 
   // In the order of the files.

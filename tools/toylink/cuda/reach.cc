@@ -141,7 +141,8 @@ class Summaries {
   uint32_t visits_ = 0;
 };
 
-void Check(const Function& kernel, const Component& summary, Diagnostics& diagnostics) {
+void Check(const Function& kernel, const Component& summary, Link& link) {
+  Diagnostics& diagnostics = link.diagnostics;
   const Function& greediest = *summary.most_registers;
   if (greediest.registers > kernel.register_limit && &greediest != &kernel) {
     diagnostics.Error(absl::StrFormat("%s is limited to %d registers, but calls %s in %s with %d",
@@ -149,9 +150,10 @@ void Check(const Function& kernel, const Component& summary, Diagnostics& diagno
                                       Demangle(greediest.entity->name),
                                       greediest.entity->cubin->file->name(), greediest.registers));
   }
-  if (summary.recursive) {
+  if (summary.recursive && link.options.device.warn_of_recursion) {
     diagnostics.Warn(NameKernel(kernel) + " may recurse, so its stack size has no bound");
-  } else if (summary.stack_size >= kUnboundedStack) {
+  }
+  if (!summary.recursive && summary.stack_size >= kUnboundedStack) {
     diagnostics.Error(NameKernel(kernel) + " needs 4 GiB of stack or more");
   }
 }
@@ -165,7 +167,7 @@ void SummarizeKernels(Program& program, const CallGraph& graph) {
   Summaries summaries(graph);
   for (Kernel& kernel : program.kernels) {
     const Component& summary = summaries.Of(kernel.function->entity->node);
-    Check(*kernel.function, summary, program.link.diagnostics);
+    Check(*kernel.function, summary, program.link);
     kernel.registers = summary.most_registers->registers;
     kernel.stack_size = summary.recursive ? kUnboundedStack : summary.stack_size;
     const ArenaVector<Function*> needy = summaries.NeedyReachedFrom(summary);

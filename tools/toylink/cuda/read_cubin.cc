@@ -90,7 +90,7 @@ class Reader {
       } else {
         stored_size += file_.Contents(header).size();
       }
-      if (!kind.per_function() &&
+      if (!kind.is_prefix() &&
           std::exchange(cubin_.singles[static_cast<size_t>(kind.role)], &part) != nullptr) {
         file_.Corrupt("has more than one section %s", section.name());
       }
@@ -122,7 +122,7 @@ class Reader {
     Entity entity = {{}, symbol, &cubin_, section, index, Space::kNone};
     const Role role = section ? cubin_.PartOf(*section).role : Role::kInfo;
     if (entity.local() && (symbol.getType() == elf::STT_SECTION || role == Role::kParameters)) {
-      if (role == Role::kFrames) entity.space = Space::kFrames;
+      if (IsDebugInformation(role)) entity.space = Space::kDebug;
       return entity;
     }
     entity.name = names_.Charge(file_.SymbolName(symbol));
@@ -137,20 +137,28 @@ class Reader {
       entity.space = Space::kBankEnd;
       return entity;
     }
+    if (symbol.getType() == elf::STT_NOTYPE && symbol.st_shndx == elf::SHN_UNDEF &&
+        entity.local()) {
+      entity.space = Space::kLostLabel;
+      return entity;
+    }
     entity.space = DeclaredSpace(symbol);
     CheckKind(entity);
     if (section != nullptr) CheckPlace(entity, role);
+    if (entity.space == Space::kLiteral)
+      entity.offset = symbol.st_value;  // Unless a kernel has it.
     return entity;
   }
 
   void CheckKind(const Entity& entity) const {
     const ElfSymbol& symbol = entity.entry;
     if (IsImageReference(symbol)) {
-      file_.Corrupt("texture and surface references are not supported (%s)", Demangle(entity.name));
+      file_.Corrupt("texture and surface references are not supported (%s); %s",
+                    Demangle(entity.name), kUseNvlink);
     }
     if (entity.space == Space::kNone || symbol.getBinding() > elf::STB_WEAK) {
-      file_.Corrupt("symbol %s (st_info 0x%x, st_other 0x%x) is not supported",
-                    Demangle(entity.name), symbol.st_info, symbol.st_other);
+      file_.Corrupt("symbol %s (st_info 0x%x, st_other 0x%x) is not supported; %s",
+                    Demangle(entity.name), symbol.st_info, symbol.st_other, kUseNvlink);
     }
     if (!entity.defined() && (entity.local() || symbol.st_shndx != elf::SHN_UNDEF)) {
       file_.Corrupt("symbol %s has an invalid section index", Demangle(entity.name));
@@ -191,7 +199,8 @@ class Reader {
     }
     for (const Entity& entity : cubin_.declared) {
       if (entity.space == Space::kCode && entity.defined() && entity.function == nullptr) {
-        file_.Corrupt("function aliases are not supported (%s)", Demangle(entity.name));
+        file_.Corrupt("function aliases are not supported (%s); %s", Demangle(entity.name),
+                      kUseNvlink);
       }
     }
   }

@@ -4,7 +4,7 @@ import struct
 import subprocess
 
 from tools.toylink.cuda.testing import cubin as elf
-from tools.toylink.cuda.testing.case import DATA, CubinTest, sample
+from tools.toylink.cuda.testing.case import DATA, USE_NVLINK, CubinTest, sample
 from tools.toylink.cuda.testing.synthetic import Function
 
 KERNELS, LIBRARY = sample()
@@ -38,24 +38,29 @@ class RefusalTest(CubinTest):
         subprocess.run(["as", "-o", host], input=b"nop\n", check=True)
         self.assert_refused("host.o: for another machine .an x86-64 object", KERNELS, LIBRARY, host)
         self.assert_refused("kernels.sm_80.cubin: for another machine .a CUDA cubin", host, KERNELS)
-        self.assert_refused("host.o: for another machine", "-arch=sm_80", host)
 
     def test_other_architectures(self):
-        for arch in "sm_70", "sm_87", "sm_90a", "compute_80", "80":
-            self.assert_refused(f"-arch={arch} is not supported", "-arch", arch, KERNELS, LIBRARY)
-        for arch in "sm_90a", "sm_100":
-            self.assert_refused(f"{arch}.cubin: {arch} is not supported", REFUSED / f"{arch}.cubin")
+        for arch in "sm_70", "sm_80a", "sm_100", "sm_120f", "compute_80", "80":
+            self.assert_refused(f"-arch={arch} is not supported.*{USE_NVLINK}", "-arch", arch,
+                                KERNELS, LIBRARY)
+        self.assert_refused("sm_100.cubin: sm_100 is not supported.*" + USE_NVLINK,
+                            REFUSED / "sm_100.cubin")
 
     def test_other_kinds_of_input(self):
-        for name, cause in (("texture.ptx", "PTX is not"), ("tiny.fatbin", "fatbins are not"),
-                            ("tiny.ltoir", "LTO input"), ("debug.cubin", "debug builds are not"),
-                            ("texture.cubin", "texture and surface references are not"),
-                            ("launch.cubin", "launching kernels from device code")):
-            self.assert_refused(f"{name}: {cause}", "-arch=sm_80", REFUSED / name)
+        for name, cause in (("texture.ptx", "PTX is not"), ("tiny.ltoir", "LTO input"),
+                            ("texture.cubin", "texture and surface references are not")):
+            self.assert_refused(f"{name}: {cause}.*{USE_NVLINK}", "-arch=sm_80", REFUSED / name)
         self.assert_refused("nvlink.sm_80.cubin: not a relocatable object.*-rdc=true",
                             DATA / "sample/nvlink.sm_80.cubin")
+
+    def test_containers_without_an_architecture(self):
+        self.assert_refused("tiny.fatbin: is a fatbin.*-arch", REFUSED / "tiny.fatbin")
         subprocess.run(["ar", "rcs", self.folder / "lib.a", LIBRARY], check=True)
-        self.assert_refused("lib.a: archives are not supported", KERNELS, self.folder / "lib.a")
+        self.assert_refused("lib.a: .*archive.*-arch", KERNELS, self.folder / "lib.a")
+
+    def test_a_launch_without_the_device_runtime(self):
+        self.assert_refused("undefined symbol: __cudaCDP2.*libcudadevrt.a",
+                            REFUSED / "launch.cubin")
 
     def test_options_for_host_programs(self):
         self.assert_refused("--wrap is not supported", "--wrap=Stage", KERNELS, LIBRARY)

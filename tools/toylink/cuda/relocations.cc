@@ -10,12 +10,15 @@ namespace coppice::toylink::cuda {
 struct RelocationKind {
   enum class Action : uint8_t {
     kDrop,
-    kPassOn,        // As `output_type`.
-    kField,         // S + A goes into bits of an instruction's first word.
-    kBankField,     // The same, and the bank goes into the five bits above.
-    kFramePointer,  // S + A is an offset in .debug_frame.
-    kFrameLength,   // Cleared if the function is gone.
+    kPassOn,     // As `output_type`.
+    kField,      // S + A goes into bits of an instruction's first word.
+    kBankField,  // The same, and the bank goes into the five bits above.
+    kOffset,  // S + A, in a debug section or in shared memory, is added to a word of `width` bits.
+    kFrameLength,  // Cleared if the function is gone.
   };
+
+  // The number of bytes that it may touch.
+  size_t size() const { return action == Action::kOffset ? width / 8 : sizeof(uint64_t); }
 
   uint32_t type;
   uint32_t roles;   // The sections that may have it, a bit for each.
@@ -36,6 +39,7 @@ constexpr uint32_t Bits(auto... values) { return ((1u << static_cast<int>(values
 constexpr uint32_t kInCode = Bits(Role::kCode);
 constexpr uint32_t kInData = Bits(Role::kData, Role::kConstants);
 constexpr uint32_t kInFrames = Bits(Role::kFrames);
+constexpr uint32_t kInDebug = Bits(Role::kFrames, Role::kLines, Role::kDebug);
 constexpr uint32_t kToCode = Bits(Space::kCode);
 constexpr uint32_t kToVariable = Bits(Space::kGlobal, Space::kConstant);
 constexpr uint32_t kToShared = Bits(Space::kShared);
@@ -50,9 +54,12 @@ constexpr RelocationKind kKinds[] = {
     {75, kInCode, kToCode, kPassOn, 75},
     {112, kInCode, kToCode, kPassOn, 56},
     {113, kInCode, kToCode, kPassOn, 57},
-    // Unwind entries.
-    {2, kInFrames, kToCode, kPassOn, 2},
-    {2, kInFrames, Bits(Space::kFrames), kFramePointer},
+    // Unwind entries and other debug information.
+    {2, kInDebug, kToCode | kToVariable, kPassOn, 2},
+    {4, kInDebug, kToVariable, kPassOn, 4},
+    {1, kInDebug, Bits(Space::kDebug), kOffset, 0, 0, 32},
+    {2, kInDebug, Bits(Space::kDebug) | kToShared, kOffset, 0, 0, 64},
+    {2, kInDebug, Bits(Space::kLostLabel), kDrop},
     {73, kInFrames, kToCode, kFrameLength},
     // Pointers in data.
     {2, kInData, kToCode | kToVariable, kPassOn, 2},
@@ -81,18 +88,18 @@ Fixup Decode(const Cubin& cubin, const Part& part, const Relocation& entry, bool
   if (symbol >= cubin.entities.size()) {
     Fail("%s: symbol index %d is out of range", section.Locate(entry.r_offset), symbol);
   }
-  if (!Fits(entry.r_offset, sizeof(uint64_t), std::min<uint64_t>(section.size, UINT32_MAX))) {
-    Fail("%s: the relocation lies outside its section", section.Locate(entry.r_offset));
-  }
   const Space space = cubin.entities[symbol] ? cubin.entities[symbol]->space : Space::kNone;
   for (const RelocationKind& kind : kKinds) {
     if (kind.type == entry.getType() && (kind.roles & Bits(part.role)) &&
         (kind.spaces & Bits(space))) {
+      if (!Fits(entry.r_offset, kind.size(), std::min<uint64_t>(section.size, UINT32_MAX))) {
+        Fail("%s: the relocation lies outside its section", section.Locate(entry.r_offset));
+      }
       return {&kind, entry.r_addend, static_cast<uint32_t>(entry.r_offset), symbol, has_addend};
     }
   }
-  Fail("%s: relocation type %d against '%s' is not supported", section.Locate(entry.r_offset),
-       entry.getType(), Demangle(cubin.file->NameOfSymbol(symbol)));
+  Fail("%s: relocation type %d against '%s' is not supported; %s", section.Locate(entry.r_offset),
+       entry.getType(), Demangle(cubin.file->NameOfSymbol(symbol)), kUseNvlink);
 }
 
 void ReadTable(Cubin& cubin, const SectionHeader& table) {
@@ -121,14 +128,27 @@ void ReadTable(Cubin& cubin, const SectionHeader& table) {
   }
 }
 
-// Whether an unwind entry is for the copy of a function that the output has.
-bool DescribesLiveCode(const Cubin& cubin, const Entity& function) {
-  return function.live && function.cubin == &cubin;
+// Whether debug information is about something that the output has. Unwind entries and line tables
+// fit only their own copy of a weak function; the rest is passed on to the copy that won.
+bool DescribesOutput(const Cubin& cubin, const Part& part, const Entity& subject) {
+  return subject.live && (subject.cubin == &cubin || part.role == Role::kDebug);
 }
 
 uint64_t OffsetOf(const Entity& variable, const Function& user) {
   if (variable.space == Space::kConstant) return variable.section->offset + variable.entry.st_value;
-  return variable.is_dynamic_shared() ? user.dynamic_shared_offset : variable.offset;
+  return variable.is_dynamic_shared() && !variable.placed ? user.dynamic_shared_offset
+                                                          : variable.offset;
+}
+
+// As with nvlink, a shared variable that has no one offset is said to be at -1.
+void AddOffset(const Fixup& fixup, const Entity& target, uint8_t* place) {
+  const uint64_t S = target.space == Space::kDebug ? target.section->offset
+                     : target.placed               ? target.offset
+                                                   : UINT64_MAX;
+  uint64_t word = 0;
+  std::memcpy(&word, place, fixup.kind->size());
+  word += S + fixup.addend;
+  std::memcpy(place, &word, fixup.kind->size());
 }
 
 uint64_t WithField(uint64_t word, int first_bit, int width, uint64_t value) {
@@ -176,9 +196,9 @@ void CopyAndRelocate(const Cubin& cubin, const InputSection& section, MutableByt
     uint8_t* place = &out[fixup.offset];
     if (FillsField(fixup)) {
       Store(place, FillField(part, fixup, *target, Load<uint64_t>(place)));
-    } else if (fixup.kind->action == kFramePointer) {
-      Store(place, Load<uint64_t>(place) + section.offset + fixup.addend);
-    } else if (fixup.kind->action == kFrameLength && !DescribesLiveCode(cubin, *target)) {
+    } else if (fixup.kind->action == kOffset) {
+      AddOffset(fixup, *target, place);
+    } else if (fixup.kind->action == kFrameLength && !DescribesOutput(cubin, part, *target)) {
       Store(place, uint64_t{0});
     }
   }
@@ -189,7 +209,7 @@ void AppendDriverRelocations(const Cubin& cubin, const Part& part, ByteBuffer& r
   for (const Fixup& fixup : part.fixups) {
     if (fixup.kind->action != kPassOn) continue;
     const Entity& target = *cubin.entities[fixup.symbol];
-    if (part.role == Role::kFrames && !DescribesLiveCode(cubin, target)) continue;
+    if (IsDebugInformation(part.role) && !DescribesOutput(cubin, part, target)) continue;
     // A function that is kept only for its address cannot run, and may have lost its callees.
     if (!target.live && part.owner != nullptr && !part.owner->reached) continue;
     if (!target.live) {

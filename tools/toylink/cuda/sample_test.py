@@ -18,6 +18,18 @@ class SampleTest(CubinTest):
                     expected = DATA / f"sample/nvlink.{arch}.cubin"
                     self.assertEqual(differences(expected, self.output, inputs), [])
 
+    def test_debug_information_is_that_of_nvlink(self):
+        for kind, flags, tables in ("G", ["-g"], ".debug_info"), ("lineinfo", [], ".debug_line"):
+            with self.subTest(kind):
+                inputs = [DATA / f"debug/{name}.{kind}.cubin" for name in "ab"]
+                expected = DATA / f"debug/nvlink.{kind}.cubin"
+                out = self.link(*flags, *inputs)
+                self.assertEqual(differences(expected, self.output, inputs), [])
+                self.assertEqual("Dead" in out.symbol_named, kind == "G")
+                image = bytearray(out.image)
+                image[out.section_named[tables].offset + 6] ^= 1
+                self.assertTrue(differences(expected, self.write("wrong", image), inputs))
+
     def test_the_comparison_notices_wrong_offsets_data_and_attributes(self):
         out = self.link(*sample())
         places = [out.symbol_named["weights"].section.offset + out.symbol_named["weights"].value,

@@ -25,6 +25,10 @@ constexpr SectionKind kKinds[] = {
     {".nv.info", kInfoType, 0, Role::kInfo},
     {".nv.callgraph", kCallGraphType, 0, Role::kCallGraph},
     {".nv.prototype", kPrototypesType, 0, Role::kPrototypes},
+    {".debug_line", elf::SHT_PROGBITS, 0, Role::kLines},
+    {".nv_debug_line_", elf::SHT_PROGBITS, 0, Role::kLines},
+    {".debug_", elf::SHT_PROGBITS, 0, Role::kDebug},
+    {".nv_debug_", elf::SHT_PROGBITS, 0, Role::kDebug},
 };
 
 }  // namespace
@@ -33,16 +37,12 @@ const SectionKind& KindOf(const ObjectFile& file, const SectionHeader& header,
                           std::string_view name) {
   for (const SectionKind& kind : kKinds) {
     if (header.sh_type == kind.type && header.sh_flags == kind.flags &&
-        (kind.per_function() ? name.starts_with(kind.name) : name == kind.name)) {
+        (kind.is_prefix() ? name.starts_with(kind.name) : name == kind.name)) {
       return kind;
     }
   }
-  if (name != ".debug_frame" && (name.starts_with(".debug_") || name.starts_with(".nv_debug_"))) {
-    file.Corrupt("debug builds are not supported (section %s); compile without -G and -lineinfo",
-                 name);
-  }
-  file.Corrupt("section %s (type 0x%x, flags 0x%x) is not supported", name, header.sh_type,
-               header.sh_flags);
+  file.Corrupt("section %s (type 0x%x, flags 0x%x) is not supported; %s", name, header.sh_type,
+               header.sh_flags, kUseNvlink);
 }
 
 }  // namespace coppice::toylink::cuda

@@ -11,8 +11,8 @@
 namespace coppice::toylink::cuda {
 
 struct SectionKind {
-  // Whether each function may have one, named by a suffix.
-  bool per_function() const { return name.ends_with('.'); }
+  // Whether a file may have many, whose names go on after `name`.
+  bool is_prefix() const { return name.ends_with('.') || name.ends_with('_'); }
 
   std::string_view name;
   uint32_t type;

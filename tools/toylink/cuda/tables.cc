@@ -6,6 +6,8 @@
 
 #include "tools/toylink/cuda/architecture.h"
 #include "tools/toylink/cuda/attributes.h"
+#include "tools/toylink/cuda/kernel_memory.h"
+#include "tools/toylink/cuda/notes.h"
 #include "tools/toylink/cuda/relocations.h"
 #include "tools/toylink/finalize/headers.h"
 
@@ -80,14 +82,18 @@ class TableWriter {
   void AddEntity(Entity& entity) {
     ElfSymbol entry = entity.entry;
     if (entry.getType() == kVariableType) entry.setType(elf::STT_OBJECT);
-    entry.st_other &= ~(kGlobalBit | kConstantBit);
-    if (entity.defined()) {
+    entry.st_other &= ~(kGlobalBit | kConstantBit | kSharedBit);
+    const OutputSection* section = entity.room;
+    if (entity.space == Space::kShared) {
+      entry.st_value = ReservedSharedSize(program_) + entity.offset;
+    } else if (entity.defined()) {
+      section = entity.section->output;
       entry.st_value += entity.section->offset;
     } else {
       entry.setBinding(elf::STB_GLOBAL);
     }
     entity.number = symbols_.size();
-    AddSymbol(entity.name, entry, entity.defined() ? entity.section->output : nullptr);
+    AddSymbol(entity.name, entry, section);
   }
 
   void AddSymbol(std::string_view name, ElfSymbol entry, const OutputSection* section) {
@@ -125,6 +131,11 @@ class TableWriter {
 
   void WriteNotes() {
     ByteBuffer bytes;
+    if (image_.own_tool_note != nullptr) {
+      AppendOwnToolNote(bytes);
+      Put(*image_.own_tool_note, bytes.bytes());
+      bytes.Clear();
+    }
     MergeToolkitNotes(program_, bytes);
     Put(*image_.toolkit_note, bytes.bytes());
     SectionHeader& note = image_.toolkit_note->header;

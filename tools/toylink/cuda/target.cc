@@ -13,8 +13,10 @@
 #include "tools/toylink/cuda/reach.h"
 #include "tools/toylink/cuda/read_cubin.h"
 #include "tools/toylink/cuda/relocations.h"
+#include "tools/toylink/cuda/roots.h"
 #include "tools/toylink/cuda/section_kinds.h"
 #include "tools/toylink/cuda/tables.h"
+#include "tools/toylink/cuda/usage_report.h"
 #include "tools/toylink/read/inputs.h"
 #include "tools/toylink/relocate/write_sections.h"
 
@@ -56,43 +58,49 @@ void WarmHeap(Link& link) {
 
 class DeviceProgram final : public Target {
  public:
-  explicit DeviceProgram(Link& link) : program_{link} {
+  DeviceProgram(Link& link, std::span<const std::string_view> host_kernels)
+      : program_{link}, host_kernels_(host_kernels) {
     if (link.options.gpu_architecture.empty()) return;
-    program_.architecture = ParseArchitecture(link.options.gpu_architecture);
-    chosen_by_ = "-arch";
+    program_.architecture = ParseArchitecture(link.options);
   }
 
   std::string_view name() const override { return "CUDA"; }
   uint16_t machine() const override { return elf::EM_CUDA; }
 
   void Admit(const ObjectFile& file) override {
-    const int architecture = ArchitectureOf(file);
-    if (program_.architecture == 0) {
-      program_.architecture = architecture;
+    const uint32_t number = ArchitectureOf(file);
+    Architecture& architecture = program_.architecture;
+    if (architecture.number == 0) {
+      architecture.number = number;
       chosen_by_ = file.name();
-    } else if (architecture != program_.architecture) {
-      file.Corrupt("mixed architectures: it is for sm_%d, but %s is for sm_%d", architecture,
-                   chosen_by_, program_.architecture);
     }
+    // Only -arch admits older cubins, or else the order of the inputs would matter.
+    if (chosen_by_.empty() ? architecture.Runs(number) : number == architecture.number) return;
+    file.Corrupt("mixed architectures: it is for sm_%d, but %s is for %s", number,
+                 chosen_by_.empty() ? "-arch" : chosen_by_, architecture.name());
   }
 
   std::string_view OutputNameFor(const ObjectFile& file, const SectionHeader& header,
                                  std::string_view name) override {
-    return KindOf(file, header, name).name;
+    const SectionKind& kind = KindOf(file, header, name);
+    return IsDebugInformation(kind.role) ? name : kind.name;
   }
 
   void Merge(Link& link) override {
     ReadCubins(link);
     BindEntities(program_);
     if (HasFailed()) return;
-    graph_.emplace(program_).MarkLive(program_);
+    graph_.emplace(program_).MarkLive(program_, ChooseRoots(program_, host_kernels_));
     ReportUndefined(program_);
     if (HasFailed()) return;
     SummarizeKernels(program_, *graph_);
     SelectSections(program_);
   }
 
-  void Layout(Link& /*link*/) override { image_ = LayOutCubin(program_); }
+  void Layout(Link& link) override {
+    image_ = LayOutCubin(program_);
+    if (link.options.device.report_usage) ReportUsage(program_);
+  }
 
   void Relocate(Link& link) override {
     WriteSections(link, 0, [this](const InputSection& section, MutableBytes out) {
@@ -113,21 +121,22 @@ class DeviceProgram final : public Target {
   }
 
   Program program_;
-  std::string_view chosen_by_;  // What set the architecture.
+  std::span<const std::string_view> host_kernels_;
+  std::string_view chosen_by_;  // Without -arch, the file that set the architecture.
   std::optional<CallGraph> graph_;
   Image image_ = {};
 };
 
 }  // namespace
 
-Target* NewTarget(Link& link) {
+Target* NewTarget(Link& link, std::span<const std::string_view> host_kernels) {
   RefuseHostOptions(link.options);
   for (const Library* library : link.inputs->libraries) {
-    Fail("%s: archives are not supported when linking cubins",
+    Fail("%s: to link the device code of an archive, name the GPU with -arch",
          library->archive ? library->archive->file().path : "--start-lib");
   }
   WarmHeap(link);
-  return New<DeviceProgram>(link);
+  return New<DeviceProgram>(link, host_kernels);
 }
 
 }  // namespace coppice::toylink::cuda

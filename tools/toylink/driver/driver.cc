@@ -9,9 +9,11 @@
 #include "runtime/memory/out_of_memory.h"
 #include "runtime/version.h"
 #include "tools/toylink/base/demangle.h"
+#include "tools/toylink/containers/device_inputs.h"
 #include "tools/toylink/driver/reports.h"
 #include "tools/toylink/driver/targets.h"
 #include "tools/toylink/init/command_line.h"
+#include "tools/toylink/init/nvlink_command_line.h"
 #include "tools/toylink/merge/merge.h"
 #include "tools/toylink/model/link.h"
 #include "tools/toylink/read/read.h"
@@ -49,12 +51,13 @@ void ConfigureMessages(const Options& options, Diagnostics& diagnostics,
                         (options.color == Color::kOnTerminal && err.is_displayed()));
   diagnostics.set_fatal_warnings(options.fatal_warnings);
   diagnostics.set_no_warnings(options.no_warnings);
+  if (options.device.name_architecture) diagnostics.set_target(options.gpu_architecture);
   for (const std::string_view warning : options.warnings) diagnostics.Warn(warning);
 }
 
 // Prints the help or the version, if asked. Returns whether there is anything to link.
-bool AnswerQuestions(const Options& options, llvm::raw_fd_ostream& out) {
-  if (options.help) out << HelpText();
+bool AnswerQuestions(const Options& options, Dialect dialect, llvm::raw_fd_ostream& out) {
+  if (options.help) out << (dialect == Dialect::kNvlink ? NvlinkHelpText() : HelpText());
   if (options.version || options.show_version) out << kVersion;
   Flush(out);
   if (options.help || options.version || (options.show_version && options.inputs.empty()))
@@ -77,7 +80,12 @@ void WriteListings(const Link& link, llvm::raw_fd_ostream& out) {
   Flush(out);
 }
 
-void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
+void WriteRegisterFile(const Options& options, const containers::DeviceInputs& inputs) {
+  const std::string_view path = options.device.register_file;
+  if (!path.empty()) WriteTextFile(path, containers::RegisterFile(inputs));
+}
+
+void RunPhases(std::span<const char* const> arguments, Dialect dialect, Diagnostics& diagnostics,
                llvm::raw_fd_ostream& out, llvm::raw_ostream& err) {
   PhaseWatch phases;
   // Starts a phase, unless an earlier one has set the failure flag.
@@ -90,9 +98,10 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
   if (!begin("init")) return;
   const UniqueArena option_parser = MakeArena("option parser");
   ArenaScope in_option_parser(option_parser.get());
-  const Options& options = *ParseOptions(arguments);
+  const Options& options =
+      *(dialect == Dialect::kNvlink ? ParseNvlinkOptions(arguments) : ParseOptions(arguments));
   ConfigureMessages(options, diagnostics, err);
-  if (!AnswerQuestions(options, out)) return;
+  if (!AnswerQuestions(options, dialect, out)) return;
   phases.Configure(options);
   const UniqueArena memory_space =
       MakeArena("memory space", nullptr, {.limit = options.memory_limit});
@@ -101,8 +110,11 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
 
   // After read, the inputs and the target are: every library is found, and every script is read.
   if (!begin("read")) return;
-  Read(link);
-  if (!HasFailed()) ChooseTarget(link);
+  const bool unpacks = !options.gpu_architecture.empty();
+  const auto device = unpacks ? containers::UnpackInputs(link) : containers::DeviceInputs();
+  if (device.leaves_link_to_driver) return WriteRegisterFile(options, device);
+  Read(link, unpacks ? device.cubins : options.inputs);
+  if (!HasFailed()) ChooseTarget(link, device.host_kernels);
 
   // After merge, the contents are: which files take part, which definition each symbol has, and
   // which input sections stay, how large they are and in which output section.
@@ -126,6 +138,7 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
   // After write, the file has its name. Until then, an earlier output is untouched.
   if (!begin("write")) return;
   WriteListings(link, out);
+  WriteRegisterFile(options, device);
   if (WantsReportFiles(options)) WriteReportFiles(options, phases.End());
   link.output.Commit();  // Last of all that can fail, so that a failure leaves the earlier output.
   PrintReports(link, phases.End(), err);
@@ -133,8 +146,8 @@ void RunPhases(std::span<const char* const> arguments, Diagnostics& diagnostics,
 
 }  // namespace
 
-int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out,
-         llvm::raw_ostream& err) {
+int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out, llvm::raw_ostream& err,
+         Dialect dialect) {
   const OutOfMemoryHandler previous = SetOutOfMemoryHandler(ThrowOutOfMemory);
   const absl::Cleanup restore = [previous] {
     SetOutOfMemoryHandler(previous);
@@ -143,7 +156,7 @@ int Main(std::span<const char* const> arguments, llvm::raw_fd_ostream& out,
   SetFailed(false);
   Diagnostics diagnostics(err);
   try {
-    RunPhases(arguments, diagnostics, out, err);
+    RunPhases(arguments, dialect, diagnostics, out, err);
   } catch (const LinkError& error) {
     diagnostics.Report(error);
   } catch (const OutOfMemory& error) {

@@ -27,7 +27,7 @@ void RefuseProgramOptions(const Link& link) {
 
 }  // namespace
 
-void ChooseTarget(Link& link) {
+void ChooseTarget(Link& link, std::span<const std::string_view> host_kernels) {
   const ObjectFile* first = FirstObject(link);
   const uint16_t machine = first ? first->header().e_machine : uint16_t{elf::EM_X86_64};
   if (machine != elf::EM_X86_64 && machine != elf::EM_CUDA) {
@@ -36,7 +36,7 @@ void ChooseTarget(Link& link) {
   }
   const bool for_gpu = machine == elf::EM_CUDA || !link.options.gpu_architecture.empty();
   if (for_gpu) RefuseProgramOptions(link);
-  link.target = for_gpu ? cuda::NewTarget(link) : x86_64::NewTarget(link);
+  link.target = for_gpu ? cuda::NewTarget(link, host_kernels) : x86_64::NewTarget(link);
 }
 
 }  // namespace coppice::toylink

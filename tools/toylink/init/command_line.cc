@@ -139,7 +139,7 @@ std::string HelpText() {
   std::string text =
       "Usage: toylink [options] FILE...\n\n"
       "Links ELF objects, archives and simple scripts into a static x86-64 program,\n"
-      "or relocatable cubins (nvcc -rdc=true -cubin) into one cubin.\n"
+      "or relocatable CUDA device code into one cubin; under the name nvlink, as nvlink does.\n"
       "It takes GNU ld's command line: with a link to it named ld in DIR, run gcc -static -B "
       "DIR.\n\n"
       "Options:\n";

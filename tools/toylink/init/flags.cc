@@ -251,7 +251,10 @@ constexpr Flag kFlags[] = {
     {"z", kRequired, [](Context& c) { ApplyKeyword(c.value, c.options); },
      "KEYWORD", "[no]relro, [no]execstack, pack-relative-relocs, ibt, shstk, stack-size=N..."},
     {"m", kRequired, CheckEmulation},
-    {"arch", kRequired, SetText<&Options::gpu_architecture>, "sm_NN", "Check that the inputs are cubins for this GPU"},
+    {"arch", kRequired, SetText<&Options::gpu_architecture>, "sm_NN", "Link the inputs' device code for this GPU"},
+    {"g", kNone, [](Context& c) { c.options.device.debug = true; }, "", "Keep all device functions, for a debugger"},
+    {"ignore-host-info", kNone, [](Context& c) { c.options.device.use_host_info = false; },
+     "", "Keep kernels that host code never names"},
     {"Map", kRequired, SetText<&Options::map>, "FILE", "Write a link map to FILE"},
     {"M print-map", kNone, [](Context& c) { c.options.map = "-"; }, "", "Print a link map"},
     {"dependency-file", kRequired, SetText<&Options::dependency_file>, "FILE", "Write the inputs as a rule for make"},
@@ -306,7 +309,7 @@ constexpr Flag kFlags[] = {
     {"O hash-size", kRequired, [](Context& c) { ParseNumber(c.flag, c.value, 0, UINT32_MAX); }},
     {"no-keep-memory reduce-memory-overheads no-fork", kNone, Ignore},
     // What toylink does anyway, or warnings about what it treats as an error.
-    {"g EL d dc dp no-omagic check-sections no-check-sections warn-once no-ld-generated-unwind-info "
+    {"EL d dc dp no-omagic check-sections no-check-sections warn-once no-ld-generated-unwind-info "
      "warn-textrel warn-shared-textrel no-warn-mismatch", kNone, Ignore},
     {"no-warn-search-mismatch", kNone, Set<&Options::warn_skipped_libraries, false>},
 };

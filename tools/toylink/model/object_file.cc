@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <limits>
 
+#include "tools/toylink/model/options.h"
+
 namespace coppice::toylink {
 
 ObjectFile::ObjectFile(std::string_view name, Bytes bytes, InputFile& source)
@@ -19,10 +21,10 @@ void ObjectFile::CheckHeader() const {
     Corrupt("LTO objects (LLVM bitcode) are not supported; compile without -flto");
   }
   if (text.starts_with("\xed\x43\x4e\x7f")) {
-    Corrupt("LTO input (NVVM IR) is not supported; compile with -rdc=true -cubin, without -dlto");
+    Corrupt("LTO input (NVVM IR) is not supported; compile without -dlto, or %s", kUseNvlink);
   }
   if (text.starts_with("\x50\xed\x55\xba")) {
-    Corrupt("fatbins are not supported; compile with -rdc=true -cubin");
+    Corrupt("is a fatbin; name the GPU to link for with -arch");
   }
   if (!text.starts_with(elf::ElfMagic)) Corrupt("not an ELF file");
   if (bytes_.size() < sizeof(FileHeader)) Corrupt("cut short: the ELF header is incomplete");

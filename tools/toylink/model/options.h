@@ -12,6 +12,11 @@
 
 namespace coppice::toylink {
 
+struct InputFile;
+
+// Ends the refusal of device code that is sound, but beyond toylink.
+inline constexpr std::string_view kUseNvlink = "use NVIDIA's nvlink for this link";
+
 // One item of the command line, or of a script, that names an input or brackets some.
 struct InputSpec {
   // Objects between kLazyStart and kLazyEnd are linked on demand, like the members of an archive.
@@ -22,6 +27,7 @@ struct InputSpec {
   bool whole_archive = false;
   bool static_only = false;
   bool binary = false;  // The file is not read as an object: its bytes become data.
+  InputFile* file = nullptr;  // If it is open already, or exists only in memory.
 };
 
 // NAME=BASE+OFFSET, from --defsym or a script. Without a base the symbol is absolute.
@@ -49,6 +55,20 @@ struct BuildId {
   std::string_view fixed = {};
 };
 
+// What only a link of CUDA device code asks for.
+struct DeviceOptions {
+  std::string_view register_file;
+  ArenaVector<std::string_view> kernels_used;  // Parts of names.
+  bool use_host_info = true;
+  bool keep_system_libraries = false;
+  bool debug = false;
+  bool name_shared_variables = true;  // With `debug`.
+  bool report_usage = false;
+  bool name_architecture = false;  // In messages.
+  bool warn_of_missing_code = true;
+  bool warn_of_recursion = true;
+};
+
 // Lives, with all its text, in the arena that was current when it was parsed.
 struct Options {
   bool help = false;
@@ -62,6 +82,7 @@ struct Options {
   ArenaVector<std::string_view> export_lists;  // Must exist, though nothing is exported.
   bool has_dynamic_linker = false;
   std::string_view gpu_architecture;  // As in "sm_80".
+  DeviceOptions device;
 
   std::string_view entry = "_start";
   bool entry_given = false;  // If so, a script's ENTRY does not count.

@@ -61,8 +61,7 @@ class Opener {
     for (const std::string_view path : link.options.library_paths) AddSearchPath(path);
   }
 
-  void OpenCommandLine() {
-    const std::span<const InputSpec> specs = link_.options.inputs;
+  void OpenAll(std::span<const InputSpec> specs) {
     const ArenaVector<InputFile*> opened = OpenObjectsEarly(specs);
     for (size_t i = 0; i < specs.size(); ++i) {
       try {
@@ -80,7 +79,8 @@ class Opener {
   ArenaVector<InputFile*> OpenObjectsEarly(std::span<const InputSpec> specs) {
     ArenaVector<InputFile*> opened(specs.size());
     link_.threads.ForEach(specs.size(), [&](size_t i) {
-      if (specs[i].kind != Kind::kFile || !specs[i].name.ends_with(".o")) return;
+      opened[i] = specs[i].file;
+      if (opened[i] || specs[i].kind != Kind::kFile || !specs[i].name.ends_with(".o")) return;
       try {
         opened[i] = &link_.input_files.Open(specs[i].name);
       } catch (const LinkError&) {
@@ -133,7 +133,7 @@ class Opener {
       AddArchive(file, spec);
     } else if (LooksLikeText(head)) {
       if (IsPtx(AsText(file.bytes))) {
-        Fail("%s: PTX is not supported; compile with -rdc=true -cubin", file.path);
+        Fail("%s: PTX is not supported; compile it to a cubin, or %s", file.path, kUseNvlink);
       }
       AddScript(file, spec, depth + 1);
     } else {
@@ -262,6 +262,6 @@ class Opener {
 
 }  // namespace
 
-void OpenInputs(Link& link) { Opener(link).OpenCommandLine(); }
+void OpenInputs(Link& link, std::span<const InputSpec> specs) { Opener(link).OpenAll(specs); }
 
 }  // namespace coppice::toylink

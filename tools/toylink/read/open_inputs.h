@@ -9,7 +9,7 @@ namespace coppice::toylink {
 
 // Fills Inputs::steps and Inputs::libraries, and adds to the Link what scripts say about symbols.
 // Reports every file that cannot be read.
-void OpenInputs(Link& link);
+void OpenInputs(Link& link, std::span<const InputSpec> specs);
 
 }  // namespace coppice::toylink
 

@@ -180,7 +180,7 @@ class Anticipator {
 
 }  // namespace
 
-void Read(Link& link) {
+void Read(Link& link, std::span<const InputSpec> specs) {
   link.elf_memory = Arena::Create("elfw memory space", link.memory);
   {
     ArenaScope scope(link.elf_memory);
@@ -188,7 +188,7 @@ void Read(Link& link) {
   }
   ArenaScope scope(Arena::Create("resolution scratch", link.memory));
   link.inputs = New<Inputs>();
-  OpenInputs(link);
+  OpenInputs(link, specs);
   if (HasFailed()) return;
   InternNamedSymbols(link);
   CollectOffers(link);

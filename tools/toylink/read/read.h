@@ -4,6 +4,7 @@
 #define COPPICE_TOOLS_TOYLINK_READ_READ_H_
 
 #include <cstdint>
+#include <span>
 
 #include "tools/toylink/model/link.h"
 
@@ -11,7 +12,7 @@ namespace coppice::toylink {
 
 // Creates `elfw memory space` and Link::inputs, and parses every object that is named and nearly
 // every archive member that will be needed.
-void Read(Link& link);
+void Read(Link& link, std::span<const InputSpec> specs);
 
 // The first object that was parsed, whose machine chooses the target; null if there is none.
 const ObjectFile* FirstObject(const Link& link);

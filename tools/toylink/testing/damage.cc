@@ -1,12 +1,21 @@
 #include "tools/toylink/testing/damage.h"
 
+#include <algorithm>
 #include <random>
 #include <vector>
 
+#include "tools/toylink/containers/fatbin.h"
 #include "tools/toylink/model/elf.h"
 
 namespace coppice::toylink {
 namespace {
+
+std::vector<size_t> FindAll(Bytes bytes, std::string_view magic) {
+  std::vector<size_t> starts;
+  for (size_t i = 0; (i = AsText(bytes).find(magic, i)) != std::string_view::npos; ++i)
+    starts.push_back(i);
+  return starts;
+}
 
 class Damager {
  public:
@@ -14,9 +23,11 @@ class Damager {
 
   // Falls back on a wider range wherever the file is already too damaged to follow.
   MutableBytes ChooseRange(MutableBytes all) {
-    std::vector<size_t> starts;
-    for (size_t i = 0; (i = AsText(all).find(elf::ElfMagic, i)) != std::string_view::npos; ++i)
-      starts.push_back(i);
+    const std::vector<size_t> fatbins = FindAll(all, containers::kFatbinMagic);
+    if (!fatbins.empty() && Below(3) == 0) {
+      return ChooseInFatbin(all.subspan(fatbins[Below(fatbins.size())]));
+    }
+    const std::vector<size_t> starts = FindAll(all, elf::ElfMagic);
     if (starts.empty() || Below(8) == 0) return all;
     const MutableBytes file = all.subspan(starts[Below(starts.size())]);
     if (file.size() < sizeof(FileHeader)) return all;
@@ -42,6 +53,21 @@ class Damager {
   }
 
  private:
+  // Its header, or an entry's header or payload.
+  MutableBytes ChooseInFatbin(MutableBytes fatbin) {
+    constexpr size_t kHeaderSize = 16;
+    constexpr size_t kEntryHeaderSize = 64;
+    MutableBytes chosen = fatbin.first(std::min(fatbin.size(), kHeaderSize));
+    for (uint64_t at = kHeaderSize; Fits(at, kEntryHeaderSize, fatbin.size()) && Below(4) != 0;) {
+      const uint64_t payload = at + Load<uint32_t>(&fatbin[at + 4]);
+      const auto size = Load<uint64_t>(&fatbin[at + 8]);
+      if (!Fits(payload, size, fatbin.size())) break;
+      chosen = Below(3) == 0 ? fatbin.subspan(payload, size) : fatbin.subspan(at, kEntryHeaderSize);
+      at = payload + size;
+    }
+    return chosen;
+  }
+
   uint64_t Below(uint64_t limit) { return random_() % limit; }
 
   std::mt19937_64 random_;

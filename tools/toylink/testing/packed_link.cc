@@ -37,7 +37,9 @@ constexpr const char* kFlags[] = {"--unresolved-symbols=ignore-all",
                                   "--strip-debug",
                                   "--emit-relocs",  // It keeps every local symbol too.
                                   "-pie",
-                                  "-zpack-relative-relocs"};
+                                  "-zpack-relative-relocs",
+ "-arch=sm_80",
+ "-g"};
 
 class Folder {
  public:

@@ -117,6 +117,10 @@ class _Description:
                 start = each.offset - FDE_START
                 end = start + 12 + int.from_bytes(frames[start + 4:start + 12], "little")
                 yield name, each.type, each.symbol.name, each.addend, frames[each.offset:end]
+        elif name.startswith((".debug_", ".nv_debug_")):
+            yield name, output.contents(section)
+            for each in output.relocations[section]:
+                yield name, each.offset, each.type, *self._identity(each.symbol), each.addend
         elif section.type in (elf.INFO, elf.COMPAT):
             yield from self._attributes(section)
 

@@ -1,4 +1,4 @@
-"""Makes cubins for sm_80 without nvcc: any call graph, with code that does nothing."""
+"""Makes cubins without nvcc: any call graph, with code that does nothing."""
 
 import struct
 from collections.abc import Sequence
@@ -66,13 +66,14 @@ class _Writer:
     def define(self, name: str, *fields: int) -> None:
         self.symbols[self.number(name)] = elf.SYMBOL.pack(self.strings.add(name), *fields)
 
-    def finish(self) -> bytes:
+    def finish(self, number: int) -> bytes:
         self.section(".symtab", elf.SYMTAB, 0, b"".join(self.symbols), info=1)
         self.headers[2] = self.headers.pop()
         self.section(".strtab", elf.STRTAB, 0, bytes(self.strings.table) + b".strtab\0")
         self.headers[1] = self.headers.pop()
         elf.FILE_HEADER.pack_into(self.image, 0, b"\x7fELF\2\1\1\x41\x08", 1, 190, 1, 0, 0,
-                                  len(self.image), 0x5004, 64, 56, 0, 64, len(self.headers), 1)
+                                  len(self.image), number << 8 | 4, 64, 56, 0, 64,
+                                  len(self.headers), 1)
         return bytes(self.image) + b"".join(self.headers)
 
 
@@ -101,8 +102,8 @@ def _call_graph(out: _Writer, functions: Sequence[Function]) -> bytes:
     return b"".join(struct.pack("<ii", *pair) for pair in pairs + [(0, elf.TAKES)])
 
 
-def make_cubin(functions: Sequence[Function], constant_bytes: int = 0) -> bytes:
-    """At most 20,000 functions. A shared variable of size 0 is the dynamic one."""
+def make_cubin(functions: Sequence[Function], constant_bytes: int = 0, number: int = 80) -> bytes:
+    """For sm_NUMBER. At most 20,000 functions. A shared variable of size 0 is the dynamic one."""
     out = _Writer()
     out.section(".note.nv.cuinfo", 7, 0x1000000, TOOLKIT_NOTE)
     if constant_bytes:
@@ -120,4 +121,4 @@ def make_cubin(functions: Sequence[Function], constant_bytes: int = 0) -> bytes:
             info += struct.pack("<BBHII", 4, attribute, 8, out.number(function.name), value)
     out.section(".nv.info", elf.INFO, 0, bytes(info))
     out.section(".nv.callgraph", elf.CALL_GRAPH, 0, _call_graph(out, functions))
-    return out.finish()
+    return out.finish(number)

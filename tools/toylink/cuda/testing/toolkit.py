@@ -19,12 +19,18 @@ def is_installed() -> bool:
                for tool in (NVCC, NVLINK))
 
 
-def compile_all(sources: Sequence[Path], arch: str, folder: Path) -> list[Path]:
+def device_runtime() -> Path:
+    return next(Path(NVCC).resolve().parents[1].glob("lib*/libcudadevrt.a"))
+
+
+def compile_all(sources: Sequence[Path], arch: str, folder: Path,
+                suffix: str = "cubin") -> list[Path]:
+    """To cubins, or with the suffix "o" to host objects."""
     def compile_one(source: Path) -> Path:
-        cubin = folder / f"{source.stem}.{arch}.cubin"
-        subprocess.run([NVCC, "-rdc=true", "-cubin", "-arch=" + arch, source, "-o", cubin],
-                       check=True)
-        return cubin
+        output = folder / f"{source.stem}.{arch}.{suffix}"
+        subprocess.run([NVCC, "-rdc=true", "-c" if suffix == "o" else "-cubin", "-arch=" + arch,
+                        source, "-o", output], check=True)
+        return output
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         return list(pool.map(compile_one, sources))

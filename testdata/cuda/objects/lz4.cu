@@ -1,0 +1,3 @@
+__constant__ int factors[2] = {3, 5};
+
+__device__ int Scale(int x) { return x * factors[x & 1]; }
