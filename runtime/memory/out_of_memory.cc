@@ -3,7 +3,6 @@
 #include <array>
 #include <atomic>
 #include <chrono>
-#include <cstdlib>
 #include <utility>
 
 #include "runtime/memory/internal/arena/exhaustion.h"
@@ -31,6 +30,8 @@ struct Waiting {
 };
 // Release and acquire, for the entries.
 constinit std::atomic<Waiting*> waiting{nullptr};
+// The thread that reports for all. Relaxed: it publishes nothing.
+constinit std::atomic<int> reporter{0};
 
 void PrintFailure(const AllocationFailure& failure) {
   Message message;
@@ -65,24 +66,37 @@ void PrintLargestArenas() {
 }
 
 [[noreturn]] void ReportAndAbort(const AllocationFailure& failure) {
+  const int thread = os::ThreadId();
+  int first = 0;
+  const bool is_first = reporter.compare_exchange_strong(first, thread, std::memory_order_relaxed);
+  // The reporter's crash handler, or a child that it forked, has nobody to wait for.
+  if (!is_first && (first == thread || os::ThreadHasEnded(first))) {
+    PrintFailure(failure);
+    Message().Abort();
+  }
   Waiting self{&failure, waiting.load(std::memory_order_relaxed)};
   while (!waiting.compare_exchange_weak(self.next, &self, std::memory_order_release)) {
   }
-  while (self.next != nullptr) os::Sleep(kGatheringTime);  // The first thread reports for all.
-  os::Sleep(kGatheringTime);
+  do {
+    os::Sleep(kGatheringTime);
+  } while (!is_first);
   const Waiting* all = waiting.load(std::memory_order_acquire);
-  if (all != &self) Message().Add("Multiple errors:\n").Print();
+  if (all->next != nullptr) Message().Add("Multiple errors:\n").Print();
   for (; all != nullptr; all = all->next) PrintFailure(*all->failure);
   PrintLargestArenas();
-  std::abort();
+  Message().Abort();
 }
 
 }  // namespace
 
-void Fail(ArenaState& arena, size_t size, size_t alignment) {
+AllocationFailure LastFailure(ArenaState& arena, size_t size, size_t alignment) {
   const ArenaState* limiter = this_thread.refused_by;
-  const AllocationFailure failure{ArenaOf(&LiveHeirOf(arena)), size, alignment, ArenaOf(limiter),
-                                  limiter != nullptr ? limiter->limit.get() : 0};
+  return {ArenaOf(&LiveHeirOf(arena)), size, alignment, ArenaOf(limiter),
+          limiter != nullptr ? limiter->limit.get() : 0};
+}
+
+void Fail(ArenaState& arena, size_t size, size_t alignment) {
+  const AllocationFailure failure = LastFailure(arena, size, alignment);
   if (const OutOfMemoryHandler handler = installed_handler.load(std::memory_order_acquire)) {
     handler(failure);
   }

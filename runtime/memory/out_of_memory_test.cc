@@ -2,8 +2,13 @@
 
 #include <gtest/gtest.h>
 
+#include <csetjmp>
 #include <cstdint>
+#include <functional>
+#include <thread>
 #include <vector>
+
+#include "runtime/memory/mem_space.h"
 
 namespace coppice {
 namespace {
@@ -67,6 +72,40 @@ TEST(Handler, MayThrowAndTheArenaGoesOn) {
   SetOutOfMemoryHandler(previous);
   EXPECT_STREQ(text, "intact");
   EXPECT_NE(arena->TryAllocate(1000), nullptr);
+}
+
+jmp_buf recovery;
+
+bool Jumps(const std::function<void()>& operation) {
+  if (setjmp(recovery) != 0) return true;
+  operation();
+  return false;
+}
+
+TEST(Handler, MayLongjmpOutOfEveryOperation) {
+  const UniqueArena arena = MakeArena("capped", nullptr, {.limit = 4 * kMiB});
+  char* text = arena->CopyString("intact");
+  MemSpace space(arena.get());
+  const OutOfMemoryHandler previous =
+      SetOutOfMemoryHandler([](const AllocationFailure&) { longjmp(recovery, 1); });
+  EXPECT_TRUE(Jumps([&] { arena->Allocate(8 * kMiB, 4096); }));
+  EXPECT_TRUE(Jumps([&] { Reallocate(text, 8 * kMiB); }));
+  EXPECT_TRUE(Jumps([&] { arena->Format("%5000000d", 1); }));
+  EXPECT_STREQ(text, "intact");
+  const std::function<void()> steps[] = {
+      [&] { arena->Allocate(100); },        [&] { arena->Allocate(20'000); },
+      [&] { space.Allocate(1000); },        [&] { arena->New<std::vector<int>>(); },
+      [&] { arena->OnDestroy([] {}); },     [&] { Arena::Create("child", arena.get()); },
+  };
+  for (const auto& step : steps) {
+    while (!Jumps(step)) {
+    }
+    EXPECT_LE(arena->Stats().allocated, 4 * kMiB);
+    std::thread(Trim).join();  // It would wait for a lock that the jump had left held.
+    arena->Reset();
+    EXPECT_FALSE(Jumps(step));
+  }
+  SetOutOfMemoryHandler(previous);
 }
 
 TEST(HandlerDeathTest, TheDefaultSaysWhereAndWhy) {

@@ -100,4 +100,18 @@ int malloc_trim(size_t /*pad*/) noexcept {
   return 1;
 }
 
+// glibc's other names for them, which wrappers of malloc and old programs call. Without them a static
+// link would bring in glibc's heap too. The aliases repeat none of the originals' attributes.
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmissing-attributes"
+#endif
+[[gnu::alias("malloc")]] void* __libc_malloc(size_t size) noexcept;
+[[gnu::alias("calloc")]] void* __libc_calloc(size_t count, size_t size) noexcept;
+[[gnu::alias("realloc")]] void* __libc_realloc(void* block, size_t size) noexcept;
+[[gnu::alias("memalign")]] void* __libc_memalign(size_t alignment, size_t size) noexcept;
+[[gnu::alias("valloc")]] void* __libc_valloc(size_t size) noexcept;
+[[gnu::alias("pvalloc")]] void* __libc_pvalloc(size_t size) noexcept;
+[[gnu::alias("free")]] void __libc_free(void* block) noexcept;
+[[gnu::alias("free"), gnu::weak]] void cfree(void* block) noexcept;
+
 }  // extern "C"

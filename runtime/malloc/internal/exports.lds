@@ -4,6 +4,9 @@
   global:
     aligned_alloc; calloc; free; free_aligned_sized; free_sized; malloc; malloc_trim;
     malloc_usable_size; memalign; posix_memalign; pvalloc; realloc; reallocarray; valloc;
+    cfree; mallinfo; mallinfo2; malloc_info; malloc_stats; mallopt;
+    __libc_calloc; __libc_free; __libc_mallinfo; __libc_malloc; __libc_mallopt; __libc_memalign;
+    __libc_pvalloc; __libc_realloc; __libc_valloc;
     _Znwm*; _Znam*; _ZdlPv*; _ZdaPv*;  /* operator new, new[], delete and delete[] */
     __register_atfork;
   local: *;

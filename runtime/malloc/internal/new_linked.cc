@@ -8,9 +8,11 @@
 
 namespace coppice::internal {
 
-void* RetryNew(size_t size) { return RetryNew(size, std::align_val_t{kMallocAlignment}); }
+void* RetryNew(size_t size, const void* caller) {
+  return RetryNew(size, std::align_val_t{kMallocAlignment}, caller);
+}
 
-void* RetryNew(size_t size, std::align_val_t alignment) {
+void* RetryNew(size_t size, std::align_val_t alignment, const void* /*caller*/) {
   while (const std::new_handler handler = std::get_new_handler()) {
     handler();
     if (void* block = MallocAligned(size, static_cast<size_t>(alignment))) return block;

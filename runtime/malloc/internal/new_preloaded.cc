@@ -1,76 +1,73 @@
 // The failure of operator new, in the shared library. That loads no C++ library, so that C programs
-// pay for none; the new-handler and exceptions belong to whichever the program has. So whatever
-// throws or catches is left to that library's own operator new, which comes back to our malloc.
+// pay for none; the new-handler and exceptions belong to whichever the program has. So a failure is
+// left to that library's own operator new, which comes back to our malloc. Its nothrow forms are not
+// replaced at all: they call our operator new, and catch.
 
 #include <dlfcn.h>
+#include <link.h>
 
-#include <atomic>
 #include <cstddef>
 #include <new>
 
 #include "runtime/malloc/internal/new_failure.h"
 #include "runtime/memory/internal/state/message.h"
 
-using std::align_val_t;
-using std::nothrow_t;
-
+namespace coppice::internal {
 namespace {
 
-void* FindInCxxLibrary(const char* symbol) {
-  if (void* function = dlsym(RTLD_NEXT, symbol)) return function;
-  // A C program may have loaded one for a plug-in, where RTLD_NEXT does not look.
-  for (const char* name : {"libstdc++.so.6", "libc++.so.1"}) {
-    void* library = dlopen(name, RTLD_LAZY | RTLD_NOLOAD);
-    if (void* function = library != nullptr ? dlsym(library, symbol) : nullptr) return function;
-  }
-  coppice::internal::Misuse("operator new found no C++ library to handle its failure");
-}
-
 // One form of the C++ library's operator new.
-template <typename... Args>
-class LibraryNew {
- public:
-  explicit constexpr LibraryNew(const char* symbol) : symbol_(symbol) {}
-
-  void* operator()(Args... args) {
-    void* function = function_.load(std::memory_order_relaxed);
-    if (function == nullptr) {
-      function = FindInCxxLibrary(symbol_);
-      function_.store(function, std::memory_order_relaxed);
-    }
-    return reinterpret_cast<void* (*)(Args...)>(function)(args...);
-  }
-
- private:
-  const char* symbol_;
-  std::atomic<void*> function_ = nullptr;  // Relaxed: the code was loaded before its first caller.
+struct LibraryNew {
+  const char* symbol;
+  void* from_start_up = nullptr;  // Only a library that came with the program is sure to stay.
 };
 
-constinit LibraryNew<size_t> plain("_Znwm");
-constinit LibraryNew<size_t, align_val_t> aligned("_ZnwmSt11align_val_t");
-constinit LibraryNew<size_t, const nothrow_t&> nothrow("_ZnwmRKSt9nothrow_t");
-constinit LibraryNew<size_t, const nothrow_t&> nothrow_array("_ZnamRKSt9nothrow_t");
-constinit LibraryNew<size_t, align_val_t, const nothrow_t&> aligned_nothrow(
-    "_ZnwmSt11align_val_tRKSt9nothrow_t");
-constinit LibraryNew<size_t, align_val_t, const nothrow_t&> aligned_nothrow_array(
-    "_ZnamSt11align_val_tRKSt9nothrow_t");
+constinit LibraryNew plain{"_Znwm"};
+constinit LibraryNew aligned{"_ZnwmSt11align_val_t"};
+
+[[gnu::constructor(102)]] void FindAtStartUp() {
+  for (LibraryNew* form : {&plain, &aligned}) form->from_start_up = dlsym(RTLD_NEXT, form->symbol);
+  while (dlerror() != nullptr) {  // A C program has neither, and must not see our error.
+  }
+}
+
+const link_map* LibraryAt(const void* address) {
+  Dl_info info;
+  void* library = nullptr;
+  if (dladdr1(address, &info, &library, RTLD_DL_LINKMAP) == 0) return nullptr;
+  return static_cast<const link_map*>(library);
+}
+
+// Searches a library and those that it needs. Null if that finds nothing, or only ours.
+void* FindIn(const link_map* library, const char* symbol) {
+  if (library == nullptr || library->l_name[0] == '\0') return nullptr;
+  void* handle = dlopen(library->l_name, RTLD_LAZY | RTLD_NOLOAD);
+  if (handle == nullptr) return nullptr;
+  void* function = dlsym(handle, symbol);
+  dlclose(handle);
+  return LibraryAt(function) != LibraryAt(&plain) ? function : nullptr;
+}
+
+void* Find(const LibraryNew& form, const void* caller) {
+  if (form.from_start_up != nullptr) return form.from_start_up;
+  if (void* function = dlsym(RTLD_NEXT, form.symbol)) return function;
+  // A plugin of a C program has a C++ library in a scope of its own, or linked into it.
+  if (void* function = FindIn(LibraryAt(caller), form.symbol)) return function;
+  // A tail call or generated code hides the caller.
+  for (const link_map* later = LibraryAt(&plain); later != nullptr; later = later->l_next) {
+    if (void* function = FindIn(later, form.symbol)) return function;
+  }
+  Misuse("operator new found no C++ library to handle its failure");
+}
 
 }  // namespace
 
-namespace coppice::internal {
+void* RetryNew(size_t size, const void* caller) {
+  return reinterpret_cast<void* (*)(size_t)>(Find(plain, caller))(size);
+}
 
-void* RetryNew(size_t size) { return plain(size); }
-void* RetryNew(size_t size, align_val_t alignment) { return aligned(size, alignment); }
+void* RetryNew(size_t size, std::align_val_t alignment, const void* caller) {
+  using Function = void* (*)(size_t, std::align_val_t);
+  return reinterpret_cast<Function>(Find(aligned, caller))(size, alignment);
+}
 
 }  // namespace coppice::internal
-
-void* operator new(size_t size, const nothrow_t& tag) noexcept { return nothrow(size, tag); }
-void* operator new[](size_t size, const nothrow_t& tag) noexcept {
-  return nothrow_array(size, tag);
-}
-void* operator new(size_t size, align_val_t alignment, const nothrow_t& tag) noexcept {
-  return aligned_nothrow(size, alignment, tag);
-}
-void* operator new[](size_t size, align_val_t alignment, const nothrow_t& tag) noexcept {
-  return aligned_nothrow_array(size, alignment, tag);
-}

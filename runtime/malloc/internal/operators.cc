@@ -1,4 +1,4 @@
-// Every replaceable operator new and delete. They are weak, so that a program may replace some. As
+// The replaceable operators new and delete, but for nothrow new. They are weak, so that a program may replace some. As
 // the standard has it, each form then follows the basic one that it is defined by.
 
 #include <cstddef>
@@ -15,21 +15,22 @@ using std::nothrow_t;
 
 namespace {
 
-[[gnu::noinline]] void* NewSlow(size_t size) {
+[[gnu::noinline]] void* NewSlow(size_t size, const void* caller) {
   void* block = MallocAligned(size);
-  return block != nullptr ? block : coppice::internal::RetryNew(size);
+  return block != nullptr ? block : coppice::internal::RetryNew(size, caller);
 }
 
 }  // namespace
 
 [[gnu::weak, gnu::aligned(64)]] void* operator new(size_t size) {
   void* block = MallocFast(size);
-  return block != nullptr ? block : NewSlow(size);
+  return block != nullptr ? block : NewSlow(size, __builtin_return_address(0));
 }
 
 [[gnu::weak]] void* operator new(size_t size, align_val_t alignment) {
   void* block = MallocAligned(size, static_cast<size_t>(alignment));
-  return block != nullptr ? block : coppice::internal::RetryNew(size, alignment);
+  if (block != nullptr) return block;
+  return coppice::internal::RetryNew(size, alignment, __builtin_return_address(0));
 }
 
 [[gnu::weak, gnu::aligned(64)]] void operator delete(void* block) noexcept { coppice::Free(block); }

@@ -1,5 +1,6 @@
 // The rules of malloc and operator new. The same cases run linked, preloaded and under checks.
 
+#include <dlfcn.h>
 #include <malloc.h>
 #include <unistd.h>
 
@@ -11,8 +12,10 @@
 #include <fstream>
 #include <new>
 #include <random>
+#include <string>
 #include <vector>
 
+#include "gmock/gmock.h"
 #include "gtest/gtest.h"
 
 namespace coppice {
@@ -46,9 +49,33 @@ void ExpectFailure(const void* block, int error) {
 }
 
 TEST(Malloc, ReplacesGlibcsEvenInsideGlibc) {
-  char* copy = strdup("made by libc");
-  free(copy);
-  EXPECT_EQ(mallinfo2().arena, 0);
+  free(strdup("made by libc"));
+  void* libc = dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD);
+  EXPECT_EQ(reinterpret_cast<decltype(&mallinfo2)>(dlsym(libc, "mallinfo2"))().arena, 0);
+}
+
+TEST(Malloc, GlibcsStatisticsSeeOurHeap) {
+  EXPECT_EQ(mallopt(M_ARENA_MAX, 1), 1);
+  void* blocks[1000];
+  const size_t before = mallinfo2().uordblks;
+  for (void*& block : blocks) block = malloc(160);
+  const struct mallinfo2 during = mallinfo2();
+  for (void* block : blocks) free(block);
+  EXPECT_EQ(mallinfo2().uordblks, before);
+  EXPECT_EQ(during.uordblks, before + 160'000);
+  EXPECT_EQ(during.arena, during.uordblks + during.fordblks);
+
+  char text[1000] = {};
+  FILE* stream = fmemopen(text, sizeof text, "w");
+  const size_t held = mallinfo2().arena;
+  EXPECT_EQ(malloc_info(0, stream), 0);
+  EXPECT_EQ(malloc_info(1, stream), -1);
+  fclose(stream);
+  EXPECT_PRED_FORMAT2(testing::IsSubstring, "\"current\" size=\"" + std::to_string(held), text);
+  testing::internal::CaptureStderr();
+  malloc_stats();
+  EXPECT_THAT(testing::internal::GetCapturedStderr(),
+              testing::ContainsRegex("in use bytes += +[1-9]"));
 }
 
 TEST(Malloc, EverySizeIsAlignedAndUsable) {

@@ -6,6 +6,9 @@
 
 namespace coppice {
 
+// Whether the fork handlers of lifecycle_test.cc allocate.
+inline bool exercise_in_fork_handlers = true;
+
 // Fills, checks and frees blocks from 1 byte to 200 KB. It needs nothing to be initialized.
 inline bool ExerciseMalloc() {
   constexpr int kBlocks = 60;

@@ -20,7 +20,9 @@ namespace {
 bool worked_before_constructors = false;
 bool worked_in_fork_handlers = true;
 
-void ExerciseInForkHandler() { worked_in_fork_handlers &= ExerciseMalloc(); }
+void ExerciseInForkHandler() {
+  if (exercise_in_fork_handlers) worked_in_fork_handlers &= ExerciseMalloc();
+}
 
 // Before any library's constructor, so these handlers would be older than the heap's own.
 void BeforeConstructors() {

@@ -60,11 +60,17 @@ class LibraryTest(unittest.TestCase):
 
         self.assertEqual(libraries(True) - libraries(False), {LIBRARY.name})
 
-    def test_new_throws_in_a_c_programs_plugin(self):
-        script = ("from ctypes import *; import sys; f = CDLL(sys.argv[1]).NewFailsProperly;"
-                  "f.restype = c_bool; print(f(c_size_t(2**62)))")
-        result = run(sys.executable, "-c", script, TESTS / "libplugin.so")
-        self.assertEqual(result.stdout, "True\n", result.stderr)
+    def test_new_fails_by_the_cxx_library_of_each_plugin_of_a_c_program(self):
+        script = """import _ctypes, ctypes, sys
+for path in sys.argv[1:]:
+    plugin = ctypes.CDLL(path)
+    plugin.NewFailsProperly.restype = ctypes.c_bool
+    print(plugin.NewFailsProperly(ctypes.c_size_t(2**62)))
+    _ctypes.dlclose(plugin._handle)"""
+        plugins = [TESTS / "libstatic_plugin.so", TESTS / "libplugin.so"] * 2
+        self.assertNotIn("libstdc++", run("ldd", plugins[0]).stdout)
+        result = run(sys.executable, "-c", script, *plugins)
+        self.assertEqual(result.stdout, "True\n" * 4, result.stderr)
 
     def test_a_program_with_its_own_runtime_and_operator_new(self):
         for program in ("own_runtime", "own_runtime_and_malloc"):

@@ -15,7 +15,7 @@ namespace internal {
 
 // A pointer may gain const, or become one to a base class whose destructor is virtual.
 template <class U, class T>
-concept DeletableAs = std::is_convertible_v<U*, T*> &&
+inline constexpr bool kDeletableAs = std::is_convertible_v<U*, T*> &&
     (std::is_same_v<const U, const T> || std::has_virtual_destructor_v<T>);
 
 }  // namespace internal
@@ -24,7 +24,7 @@ template <class T>
 struct ObjectDeleter {
   ObjectDeleter() = default;
 
-  template <internal::DeletableAs<T> U>
+  template <class U, std::enable_if_t<internal::kDeletableAs<U, T>, int> = 0>
   ObjectDeleter(ObjectDeleter<U> /*other*/) {}  // NOLINT(google-explicit-constructor)
 
   void operator()(T* object) const {

@@ -7,12 +7,12 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
-#include <span>
 #include <string_view>
 #include <type_traits>
 #include <utility>
 
 #include "runtime/memory/adapters/internal/source.h"
+#include "runtime/memory/adapters/internal/span.h"
 #include "runtime/memory/arena.h"
 #include "runtime/memory/context.h"
 
@@ -35,8 +35,11 @@ class ByteBuffer {
   size_t size() const { return size_; }
   size_t capacity() const { return capacity_; }
   bool empty() const { return size_ == 0; }
-  std::span<uint8_t> bytes() { return {data_, size_}; }
-  std::span<const uint8_t> bytes() const { return {data_, size_}; }
+  // A std::span, or before C++20 an absl::Span.
+  template <class Bytes = internal::Span<uint8_t>>
+  Bytes bytes() { return {data_, size_}; }
+  template <class Bytes = internal::Span<const uint8_t>>
+  Bytes bytes() const { return {data_, size_}; }
   std::string_view view() const { return {reinterpret_cast<const char*>(data_), size_}; }
 
   // Each Append returns the offset of what it added, which may be a part of this buffer.
@@ -70,7 +73,7 @@ class ByteBuffer {
 
   // Adds `count` bytes for the caller to fill, and returns the first.
   uint8_t* Extend(size_t count) {
-    if (count > capacity_ - size_) [[unlikely]] {
+    if (__builtin_expect(count > capacity_ - size_, 0)) {
       Reserve(std::max({internal::SaturatedSum(size_, count), capacity_ * 2, kFirstCapacity}));
     }
     return data_ + std::exchange(size_, size_ + count);
@@ -92,7 +95,8 @@ class ByteBuffer {
   void Clear() { size_ = 0; }
 
   // Empties the buffer and leaves its bytes to the arena, as an ordinary block.
-  std::span<uint8_t> Release() {
+  template <class Bytes = internal::Span<uint8_t>>
+  Bytes Release() {
     capacity_ = 0;
     return {std::exchange(data_, nullptr), std::exchange(size_, 0)};
   }

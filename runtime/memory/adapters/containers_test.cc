@@ -2,14 +2,20 @@
 
 #include <cstdint>
 #include <deque>
+#include <forward_list>
 #include <list>
 #include <map>
 #include <memory>
 #include <new>
 #include <random>
+#include <set>
+#include <sstream>
 #include <string>
+#include <string_view>
 #include <thread>
+#include <tuple>
 #include <unordered_map>
+#include <unordered_set>
 
 #include "gtest/gtest.h"
 #include "runtime/memory/adapters/absl_containers.h"
@@ -77,6 +83,33 @@ class ContainersTest : public testing::Test {
     }
   }
 
+  // Of strings, which must get the container's arena however they are made.
+  template <class Container>
+  void CheckElementsFollow() {
+    const ArenaString outsider = kLongText;
+    const ArenaAllocator<char> here(arena_);
+    const Container original(&outsider, &outsider + 1);
+    Container assigned(here);
+    assigned = original;
+    EXPECT_EQ(OwnerOf(assigned.begin()->data()), arena_);
+    EXPECT_EQ(OwnerOf(Container(original, here).begin()->data()), arena_);
+    EXPECT_EQ(OwnerOf(Container(Container(original), here).begin()->data()), arena_);
+    EXPECT_EQ(OwnerOf(Container(assigned).begin()->data()), arena_);
+    EXPECT_TRUE(assigned == original);
+  }
+
+  template <class Map>
+  void CheckSearchByView() {
+    Map map{ArenaAllocator<char>(arena_)};
+    map.emplace(kLongText, 1);
+    EXPECT_EQ(map.count(std::string_view(kLongText)), 1u);
+    EXPECT_EQ(map.count(absl::string_view(kLongText)), 1u);
+    EXPECT_EQ(map.count(std::string(kLongText)), 1u);
+    EXPECT_EQ(map.count(std::string_view(kLongText, 20)), 0u);
+    EXPECT_EQ(map.count(kLongText), 1u);
+    EXPECT_EQ(OwnerOf(map.begin()->first.data()), arena_);
+  }
+
   UniqueArena owner_ = MakeArena("containers");
   Arena* arena_ = owner_.get();
 };
@@ -127,6 +160,54 @@ TEST_F(ContainersTest, NestedContainersShareTheArena) {
   EXPECT_EQ(OwnerOf(key.data()), arena_);
   EXPECT_EQ(OwnerOf(values.data()), arena_);
   EXPECT_EQ(OwnerOf(values[0].data()), arena_);
+}
+
+TEST_F(ContainersTest, EveryStandardContainerHandsItsArenaOn) {
+  using Allocator = ArenaAllocator<ArenaString>;
+  using Hash = std::hash<ArenaString>;
+  CheckElementsFollow<std::vector<ArenaString, Allocator>>();
+  CheckElementsFollow<std::deque<ArenaString, Allocator>>();
+  CheckElementsFollow<std::list<ArenaString, Allocator>>();
+  CheckElementsFollow<std::forward_list<ArenaString, Allocator>>();
+  CheckElementsFollow<std::set<ArenaString, std::less<>, Allocator>>();
+  CheckElementsFollow<std::multiset<ArenaString, std::less<>, Allocator>>();
+  CheckElementsFollow<std::unordered_set<ArenaString, Hash, std::equal_to<>, Allocator>>();
+  CheckElementsFollow<std::unordered_multiset<ArenaString, Hash, std::equal_to<>, Allocator>>();
+
+  const ArenaVector<bool> bits(1000, true, arena_);
+  EXPECT_GE(arena_->Stats().in_use, 1000u / 8);
+  std::basic_ostringstream<char, std::char_traits<char>, ArenaAllocator<char>> stream(
+      ArenaString("", arena_));
+  stream << kLongText;
+  EXPECT_EQ(OwnerOf(stream.str().data()), arena_);
+}
+
+TEST_F(ContainersTest, BothHalvesOfAPairGetTheArenaFromEveryConstructor) {
+  using Pair = std::pair<ArenaString, std::tuple<int, ArenaString>>;
+  Pair outsider(kLongText, {1, kLongText});
+  ArenaVector<Pair> pairs(1, arena_);
+  pairs[0] = outsider;
+  pairs.emplace_back(outsider);
+  pairs.emplace_back(outsider.first, outsider.second);
+  pairs.emplace_back(std::piecewise_construct, std::tuple(kLongText), std::tuple(1, kLongText));
+  pairs.push_back(Pair(outsider));
+  for (const Pair& pair : pairs) {
+    EXPECT_TRUE(pair == outsider);
+    EXPECT_EQ(OwnerOf(pair.first.data()), arena_);
+    EXPECT_EQ(OwnerOf(std::get<1>(pair.second).data()), arena_);
+  }
+}
+
+TEST_F(ContainersTest, StringKeysAreFoundByAnyKindOfString) {
+  using Entries = ArenaAllocator<std::pair<const ArenaString, int>>;
+  CheckSearchByView<ArenaFlatHashMap<ArenaString, int>>();
+  CheckSearchByView<ArenaBtreeMap<ArenaString, int>>();
+  CheckSearchByView<std::multimap<ArenaString, int, std::less<ArenaString>, Entries>>();
+  CheckSearchByView<std::unordered_multimap<ArenaString, int, std::hash<ArenaString>,
+                                            std::equal_to<ArenaString>, Entries>>();
+  ArenaFlatHashMap<ArenaString, int> table(arena_);
+  table[std::string_view(kLongText)] = 1;
+  EXPECT_EQ(OwnerOf(table.begin()->first.data()), arena_);
 }
 
 TEST_F(ContainersTest, AssignmentTakesNoMemoryFromAShorterLife) {

@@ -1,8 +1,8 @@
 // Standard allocators over an Arena and over a MemSpace.
 //
-// They follow std::pmr's rules, so that memory never slips from one lifetime into another:
 //  - A container keeps the source that it was constructed with. Assigning to it from a container
 //    with another source copies or moves the elements. Swapping exchanges the sources too.
+//  - A copy stays in its original's source, unless its constructor is given another.
 //  - Elements that take the same kind of allocator get their container's.
 //
 // A container must be destroyed before its source is, or not at all. If its arena merges, it goes
@@ -12,13 +12,19 @@
 #define COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_
 
 #include <cstddef>
+#include <functional>
 #include <memory>
+#include <new>
 #include <string>
+#include <string_view>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#include "runtime/memory/adapters/internal/element_arguments.h"
 #include "runtime/memory/adapters/internal/source.h"
+#include "runtime/memory/adapters/internal/text_keys.h"
 #include "runtime/memory/arena.h"
 #include "runtime/memory/context.h"
 #include "runtime/memory/mem_space.h"
@@ -32,7 +38,8 @@ class StlAllocator {
   using value_type = T;
   using propagate_on_container_swap = std::true_type;
 
-  StlAllocator() requires std::is_same_v<Source, Arena> : source_(CurrentArena()) {}
+  template <class S = Source, std::enable_if_t<std::is_same_v<S, Arena>, int> = 0>
+  StlAllocator() : source_(CurrentArena()) {}
 
   // Implicit, so that a container can be constructed straight from its source.
   StlAllocator(Source* source) : source_(source) {}  // NOLINT(google-explicit-constructor)
@@ -48,10 +55,13 @@ class StlAllocator {
 
   void deallocate(T* block, size_t /*count*/) { SourceRef<Source>::Deallocate(block); }
 
-  template <class U, class... Args>
-  requires kTakesAllocator<std::remove_cv_t<U>, StlAllocator>
-  void construct(U* place, Args&&... args) {
-    std::uninitialized_construct_using_allocator(place, *this, std::forward<Args>(args)...);
+  template <class U, class... Args, class Element = std::remove_cv_t<U>>
+  std::enable_if_t<kTakesAllocator<Element, StlAllocator>> construct(U* place, Args&&... args) {
+    void* memory = const_cast<Element*>(place);
+    const auto make = [memory](auto&&... all) {
+      ::new (memory) Element(std::forward<decltype(all)>(all)...);
+    };
+    std::apply(make, ElementArguments<Element>(*this, std::forward<Args>(args)...));
   }
 
   Source* source() const { return source_.get(); }
@@ -60,10 +70,17 @@ class StlAllocator {
   bool operator==(const StlAllocator<U, Source>& other) const {
     return source() == other.source();
   }
+  template <class U>
+  bool operator!=(const StlAllocator<U, Source>& other) const {
+    return source() != other.source();
+  }
 
  private:
   SourceRef<Source> source_;
 };
+
+template <class Source>
+using StringIn = std::basic_string<char, std::char_traits<char>, StlAllocator<char, Source>>;
 
 }  // namespace internal
 
@@ -78,8 +95,21 @@ using MemSpaceAllocator = internal::StlAllocator<T, MemSpace>;
 template <class T>
 using ArenaVector = std::vector<T, ArenaAllocator<T>>;
 
-using ArenaString = std::basic_string<char, std::char_traits<char>, ArenaAllocator<char>>;
+// A map or set keyed by it can be searched with a string of any type, or a view.
+using ArenaString = internal::StringIn<Arena>;
 
 }  // namespace coppice
+
+template <class Source>
+struct std::less<coppice::internal::StringIn<Source>>
+    : coppice::internal::OnText<coppice::internal::StringIn<Source>, std::less<>> {};
+
+template <class Source>
+struct std::equal_to<coppice::internal::StringIn<Source>>
+    : coppice::internal::OnText<coppice::internal::StringIn<Source>, std::equal_to<>> {};
+
+template <class Source>
+struct std::hash<coppice::internal::StringIn<Source>>
+    : coppice::internal::OnText<coppice::internal::StringIn<Source>, std::hash<std::string_view>> {};
 
 #endif  // COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_

@@ -15,4 +15,9 @@ std::string HtmlReport(const Snapshot& snapshot, std::span<const Phase> phases) 
                                                    {"/*REPORT*/", report}});
 }
 
+// For callers in C++17.
+std::string HtmlReport(const Snapshot& snapshot, const std::vector<Phase>& phases) {
+  return HtmlReport(snapshot, std::span(phases));
+}
+
 }  // namespace coppice

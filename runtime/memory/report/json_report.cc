@@ -83,4 +83,9 @@ std::string JsonReport(const Snapshot& snapshot, std::span<const Phase> phases) 
   });
 }
 
+// For callers in C++17.
+std::string JsonReport(const Snapshot& snapshot, const std::vector<Phase>& phases) {
+  return JsonReport(snapshot, std::span(phases));
+}
+
 }  // namespace coppice

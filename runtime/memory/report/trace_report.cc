@@ -125,4 +125,9 @@ std::string TraceReport(std::span<const Phase> phases) {
   });
 }
 
+// For callers in C++17.
+std::string TraceReport(const std::vector<Phase>& phases) {
+  return TraceReport(std::span(phases));
+}
+
 }  // namespace coppice

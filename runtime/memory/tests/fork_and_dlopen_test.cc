@@ -1,12 +1,16 @@
 #include <dlfcn.h>
+#include <pthread.h>
+#include <unistd.h>
 
 #include <atomic>
+#include <csignal>
 #include <stop_token>
 #include <thread>
 #include <vector>
 
 #include "gtest/gtest.h"
 #include "runtime/memory/arena.h"
+#include "runtime/memory/out_of_memory.h"
 #include "runtime/memory/report/phase_log.h"
 #include "runtime/memory/report/snapshot.h"
 #include "runtime/memory/tests/exercise.h"
@@ -53,6 +57,68 @@ TEST(Fork, WhileOtherThreadsWorkAndTheChildDoesTheSame) {
       Trim();
     }));
   }
+}
+
+bool older_handlers_work = false;
+
+void OlderHandler() {
+  if (!older_handlers_work) return;
+  EXPECT_TRUE(Exercise(Arena::Root()));
+  Trim();
+}
+
+// Before the runtime starts, so these run inside its own.
+void RegisterOlderHandlers() { pthread_atfork(OlderHandler, OlderHandler, OlderHandler); }
+[[gnu::section(".preinit_array"), gnu::used]] void (*preinit)() = RegisterOlderHandlers;
+
+TEST(Fork, HandlersOlderThanOursMayUseArenas) {
+  const Bustle bustle(Arena::Root());
+  older_handlers_work = true;
+  for (int round = 0; round < 10; ++round) {
+    std::thread([] {  // It has never allocated.
+      EXPECT_TRUE(PassesInChild([] { const Bustle in_child(Arena::Root()); }));
+    }).join();
+  }
+  older_handlers_work = false;
+}
+
+// As a crash reporter does, it allocates and forks. Then it exits with 0 if both worked.
+void InstallCrashHandler() {
+  signal(SIGABRT, [](int) {
+    const auto exercise = [] { EXPECT_TRUE(Exercise(Arena::Root())); };
+    std::thread(exercise).join();
+    exercise();
+    _exit(PassesInChild(exercise) && !testing::Test::HasFailure() ? 0 : 1);
+  });
+}
+
+TEST(Abort, LeavesNoLockForTheCrashHandlerToWaitFor) {
+  for (const size_t size : {100, 20'000, 300'000, 40 << 20}) {
+    EXPECT_TRUE(PassesInChild([size] {
+      const ParkedThread other;
+      InstallCrashHandler();
+      const UniqueArena arena = MakeArena("misused");
+      void* block = arena->Allocate(size);
+      arena->Allocate(size);
+      Free(block);
+      Free(block);
+      Trim();
+      Arena::Root()->Destroy();  // An unchecked arena may not have noticed.
+      ADD_FAILURE();
+    })) << size;
+  }
+}
+
+TEST(Abort, ACrashHandlerMayRunOutOfMemoryToo) {
+  const auto run_out_twice = [] {
+    alarm(60);
+    signal(SIGABRT, [](int) {
+      signal(SIGABRT, [](int) { _exit(0); });
+      Arena::Root()->Allocate(SIZE_MAX - 1);
+    });
+    Arena::Root()->Allocate(SIZE_MAX);
+  };
+  EXPECT_EXIT(run_out_twice(), testing::ExitedWithCode(0), "551615 bytes.*551614 bytes");
 }
 
 TEST(Fork, TheChildFreesAndDestroysWhatAVanishedThreadMade) {

@@ -5,9 +5,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
-#include <type_traits>
-#include <utility>
 
 #include "runtime/memory/arena.h"
 #include "runtime/memory/mem_space.h"
@@ -54,15 +51,6 @@ class SourceRef<MemSpace> {
  private:
   MemSpace* space_;
 };
-
-// Whether an element, or either half of a map's entry, is itself a container with this allocator.
-template <class T, class Allocator>
-inline constexpr bool kTakesAllocator = std::uses_allocator_v<T, Allocator>;
-
-template <class First, class Second, class Allocator>
-inline constexpr bool kTakesAllocator<std::pair<First, Second>, Allocator> =
-    kTakesAllocator<std::remove_cv_t<First>, Allocator> ||
-    kTakesAllocator<std::remove_cv_t<Second>, Allocator>;
 
 }  // namespace coppice::internal
 

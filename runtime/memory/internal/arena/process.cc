@@ -1,6 +1,7 @@
 #include "runtime/memory/internal/arena/process.h"
 
 #include <pthread.h>
+#include <unistd.h>
 
 #include <cstdlib>
 #include <mutex>
@@ -29,7 +30,12 @@ namespace {
 constinit SpinLock registry_lock;
 constinit ThreadSlot* vacant = nullptr;
 constinit pthread_key_t exit_key{};
-constinit bool has_exit_key = false;
+// Relaxed: the registry's lock publishes the key, and exit must not wait for that lock.
+constinit Relaxed<bool> has_exit_key;
+// The process that the slots' thread ids belong to. Guarded by the registry's lock.
+constinit pid_t ids_process = 0;
+// The thread that has reserved every lock for a fork. Relaxed: each thread looks only for itself.
+constinit Relaxed<pthread_t> forking_thread;
 
 void LockWorld() {
   registry_lock.lock();
@@ -48,30 +54,53 @@ std::array<SpinLock*, 5> PoolLocks() {
           &SymbolizerLock()};
 }
 
+// In the order in which they are taken.
+void OnEveryLock(void (SpinLock::*act)(), void (*after_slots)() = [] {}) {
+  (registry_lock.*act)();
+  (BumpSpaceRegistryLock().*act)();
+  for (ThreadSlot& slot : UsedSlots()) (slot.lock.*act)();
+  after_slots();
+  for (SpinLock* lock : PoolLocks()) (lock->*act)();
+}
+
+void LetGoOfEverything() {
+  this_gate->Leave();
+  OnEveryLock(&SpinLock::Abandon);
+}
+
+// The locks are reserved, not held, because fork handlers that are older than ours run inside ours
+// and may allocate.
 void BeforeFork() {
-  LockWorld();
-  PauseAll();
-  for (SpinLock* lock : PoolLocks()) lock->lock();
+  // A lone thread has nobody to shut out, and may be in a signal handler that interrupted us.
+  if (IsSingleThreaded()) return;
+  MySlot();  // Or an older handler would add a slot, whose lock is not reserved.
+  if (&LockStreams != nullptr) LockStreams();
+  OnEveryLock(&SpinLock::Reserve, PauseAll);
+  forking_thread.set(pthread_self());
+}
+
+void EndFork(bool in_child) {
+  forking_thread.set({});
+  OnEveryLock(&SpinLock::EndReservation);
+  if (&UnlockStreams != nullptr) UnlockStreams(in_child);
 }
 
 void AfterFork() {
-  for (SpinLock* lock : PoolLocks()) lock->unlock();
-  UnlockWorld();
+  if (forking_thread.get() == pthread_self()) EndFork(/*in_child=*/false);
 }
 
 // The other threads are gone. Their slots stay owned and paused, since a thread may have been
 // ending an arena; their caches and pages are still collected and released.
 void AfterForkInChild() {
+  if (forking_thread.get() != pthread_self()) return;
+  ids_process = 0;  // In a new namespace, the child may have its parent's number.
   for (ThreadSlot& slot : UsedSlots()) {
-    if (slot.id == this_slot) {
-      slot.thread_id = os::ThreadId();
-    } else if (slot.owned.get()) {
+    if (slot.id != this_slot && slot.owned.get()) {
       slot.lost = true;
-      slot.thread_id = 0;
       slot.scopes = {};
     }
   }
-  AfterFork();
+  EndFork(/*in_child=*/true);
 }
 
 // The caller holds the registry's lock.
@@ -92,6 +121,14 @@ void LeaveSlot(void* slot) {
   this_thread.exited = true;
   std::lock_guard guard(registry_lock);
   Vacate(*static_cast<ThreadSlot*>(slot));
+}
+
+// After _Fork, clone or vfork no handler has run, and the old id of a live thread would look like
+// a dead one's. The caller holds the registry's lock.
+void ForgetIdsOfOtherProcesses() {
+  const pid_t process = getpid();
+  if (std::exchange(ids_process, process) == process) return;
+  for (ThreadSlot& slot : UsedSlots()) slot.thread_id = 0;
 }
 
 // A thread that first allocates in its last round of TLS destructors never gets to leave its slot.
@@ -124,9 +161,9 @@ CheckLevel ChecksFromEnvironment() {
 
 // After dlclose, an exiting thread must not call into this library.
 [[gnu::destructor(101)]] void AtUnload() {
-  std::lock_guard guard(registry_lock);
-  if (has_exit_key) pthread_key_delete(exit_key);
-  has_exit_key = false;
+  if (!has_exit_key.get()) return;
+  has_exit_key.set(false);
+  pthread_key_delete(exit_key);
 }
 
 }  // namespace
@@ -143,7 +180,8 @@ void InitializeProcess() {
     ChooseCheckSecrets();
     TuneFromEnvironment();
     os::PrepareProcessFence();
-    has_exit_key = pthread_key_create(&exit_key, LeaveSlot) == 0;
+    before_abort.store(LetGoOfEverything, std::memory_order_relaxed);
+    has_exit_key.set(pthread_key_create(&exit_key, LeaveSlot) == 0);
     slots[kSharedSlot].id = kSharedSlot;
     // The root's home shard names the first thread's slot, so that slot exists from the start.
     vacant = &slots[kFirstThreadSlot];
@@ -162,6 +200,7 @@ ThreadSlot& ClaimSlot() {
   {
     std::lock_guard guard(registry_lock);
     const size_t end = slots_end.load(std::memory_order_relaxed);
+    ForgetIdsOfOtherProcesses();
     if (vacant == nullptr) VacateSomeAbandoned();
     if (vacant != nullptr) {
       slot = vacant;
@@ -174,7 +213,7 @@ ThreadSlot& ClaimSlot() {
       return slots[kSharedSlot];
     }
     slot->thread_id = os::ThreadId();
-    watch_exit = has_exit_key;
+    watch_exit = has_exit_key.get();
   }
   {
     std::lock_guard guard(slot->lock);

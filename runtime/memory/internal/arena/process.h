@@ -11,6 +11,10 @@ namespace coppice::internal {
 // Reads the environment and registers the fork and thread-exit handlers, once.
 void InitializeProcess();
 
+// Called round a fork, outside all our locks. Only the replacement of malloc defines them.
+[[gnu::weak]] void LockStreams();
+[[gnu::weak]] void UnlockStreams(bool in_child);
+
 ThreadSlot& ClaimSlot();
 
 // The calling thread's slot. It may call malloc, so no lock may be held.

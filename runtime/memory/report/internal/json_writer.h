@@ -1,4 +1,4 @@
-// LLVM's JSON writer, behind a header of our own: clang cannot compile LLVM 14's as C++20.
+// Writes JSON. It is not LLVM's writer, whose library would clash with the LLVM that a user links.
 
 #ifndef COPPICE_RUNTIME_MEMORY_REPORT_INTERNAL_JSON_WRITER_H_
 #define COPPICE_RUNTIME_MEMORY_REPORT_INTERNAL_JSON_WRITER_H_
@@ -8,10 +8,6 @@
 #include <string_view>
 
 #include "absl/functional/function_ref.h"
-
-namespace llvm::json {
-class OStream;
-}
 
 namespace coppice::internal {
 
@@ -37,9 +33,14 @@ class JsonWriter {
   void ObjectElement(Contents members);
 
  private:
-  explicit JsonWriter(llvm::json::OStream& stream) : stream_(stream) {}
+  JsonWriter() = default;
 
-  llvm::json::OStream& stream_;
+  void BeginItem();
+  void BeginMember(const char* key);
+  void Enclose(char open, Contents contents, char close);
+  void Quote(std::string_view text);
+
+  std::string text_;
 };
 
 }  // namespace coppice::internal
