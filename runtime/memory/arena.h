@@ -187,7 +187,7 @@ class UniqueArena {
     reset(other.release());
     return *this;
   }
-  ~UniqueArena() { reset(); }
+  ~UniqueArena();
 
   Arena* get() const { return reinterpret_cast<Arena*>(state_); }
   Arena* operator->() const { return get(); }
@@ -250,6 +250,10 @@ inline Arena* Arena::Create(std::string_view name, Arena* parent, ArenaOptions o
 }
 
 inline void Arena::Destroy() noexcept { internal::DestroyArena(state_); }
+
+inline UniqueArena::~UniqueArena() {
+  if (Arena* arena = release()) internal::DestroyArena(internal::StateOf(arena), this);
+}
 
 inline Arena* UniqueArena::release() noexcept {
   if (state_ != nullptr) state_->handle = nullptr;

@@ -44,8 +44,9 @@ class Runtime:
         if gdb.selected_inferior().pid == 0:
             raise gdb.GdbError("There is no process and no core.")
         self.root, self.leaves = number(layout), number(layout + WORD)
+        self.oldest_ended = number(number(layout + 2 * WORD))
         self.facts: dict[str, int] = {}
-        for fact in itertools.count(layout + 2 * WORD, FACT_NAME_BYTES + WORD):
+        for fact in itertools.count(layout + 3 * WORD, FACT_NAME_BYTES + WORD):
             name = read(fact, FACT_NAME_BYTES).rstrip(b"\0").decode()
             if not name:
                 break
@@ -109,6 +110,14 @@ class Runtime:
         shard = self.field(self.field(page, "page.owner"), "heap.shard")
         return self.field(shard, "shard.arena")
 
+    def ended_owner_of(self, address: int) -> Optional[str]:
+        """The quoted path of the debug arena whose protected pages include the address."""
+        for ended in self.chain(self.oldest_ended, "ended.newer"):
+            if 0 <= address - self.field(ended, "ended.base") < self.field(ended, "ended.bytes"):
+                path = read(ended + self.facts["ended.path"], self.facts["ended_path_bytes"])
+                return path.partition(b"\0")[0].decode(errors="replace")
+        return None
+
 
 class Coppice(gdb.Command):
     """Look at Coppice's arenas."""
@@ -141,7 +150,7 @@ Usage: coppice tree [LEVELS]"""
 
 
 class Owner(gdb.Command):
-    """Say which arena owns the memory at an address.
+    """Say which arena owns the memory at an address, or which debug arena did until it ended.
 Usage: coppice owner EXPRESSION"""
 
     def __init__(self) -> None:
@@ -157,7 +166,9 @@ Usage: coppice owner EXPRESSION"""
             raise gdb.GdbError(str(error)) from None
         arena = runtime.owner_of(address)
         if arena is None:
-            print(f"{address:#x} is in no arena")
+            ended = runtime.ended_owner_of(address)
+            print(f"{address:#x} was in {ended}, which has been destroyed or reset" if ended
+                  else f"{address:#x} is in no arena")
             return
         path = [runtime.name(link) for link in runtime.chain(arena, "arena.parent")]
         print(f"{address:#x} is in {runtime.describe(arena)}")

@@ -14,7 +14,8 @@ OWNERS = {
     "merged_block": "'top'", "thread_block": "'top' / 'worker'",
 }
 QUESTIONS = ["coppice tree", *[f"coppice owner (long) {block}" for block in OWNERS],
-             "coppice owner (long) ended_block", "coppice owner $sp", "coppice owner -1"]
+             "coppice owner (long) ended_block", "coppice owner $sp", "coppice owner -1",
+             "coppice owner $_siginfo._sifields._sigfault.si_addr"]
 
 
 def gdb(commands, *files):
@@ -35,6 +36,7 @@ class GdbTest(unittest.TestCase):
         self.assertIn("    'busy'\n      'checked'", "\n".join(tree_in(output)))
         self.assertEqual(re.findall("path: 'process' / (.*)", output), list(OWNERS.values()))
         self.assertEqual(output.count("is in no arena"), 3, output)
+        self.assertIn("was in 'process/top/debug', which has been destroyed or reset", output)
         self.assertRegex(output, r"'top' at .*, limit 1073741824\n")
         self.assertRegex(output, r"'checked' at .*, hardened\n")
         self.assertGreater(int(re.search(r"'busy' at \w+: holds (\d+)", output)[1]), 100 << 20)

@@ -1,6 +1,5 @@
-// Makes a block of every kind, and stops where coppice_gdb_test.py can look at them.
+// Makes a block of every kind, and faults where coppice_gdb_test.py can look at them.
 
-#include <csignal>
 #include <thread>
 
 #include "runtime/memory/arena.h"
@@ -10,7 +9,7 @@ using coppice::Arena;
 
 extern "C" {
 void *young_block, *small_block, *large_block, *huge_block, *space_block, *checked_block,
-    *merged_block, *thread_block, *ended_block;
+    *merged_block, *thread_block, *ended_block, *protected_block;
 }
 
 int main() {
@@ -32,8 +31,11 @@ int main() {
   std::thread([&] { thread_block = Arena::Create("worker", top)->Allocate(24); }).join();
   Arena* ended = Arena::Create("ended", top);
   ended_block = ended->Allocate(100 << 20);
+  Arena* debug = Arena::Create("debug", top, {.checks = coppice::Checks::kDebug});
+  protected_block = debug->Allocate(24);
   ended->Destroy();
+  debug->Destroy();
 
   coppice::Trim();
-  return std::raise(SIGTRAP);
+  return *static_cast<volatile char*>(protected_block);
 }

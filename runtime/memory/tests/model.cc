@@ -7,11 +7,14 @@
 #include <new>
 #include <optional>
 #include <string>
+#include <thread>
 #include <utility>
+#include <vector>
 
 #include "absl/cleanup/cleanup.h"
 #include "runtime/memory/context.h"
 #include "runtime/memory/out_of_memory.h"
+#include "runtime/memory/report/escape_report.h"
 #include "runtime/memory/tests/model_tree.h"
 #include "runtime/memory/tests/parked_thread.h"
 #include "runtime/memory/tests/require.h"
@@ -21,11 +24,12 @@ namespace {
 
 constexpr size_t kMaxArenas = 12;
 constexpr size_t kMaxBlocksEach = 4000;
+constexpr size_t kLimits[] = {1, 1000, 20'000, 300'000, 2'000'000, 30'000'000};
 
 class Model {
  public:
   Model(Choices& choices, const ModelOptions& options, Arena* top)
-      : choices_(choices), options_(options), tree_(top, "model") {}
+      : choices_(choices), options_(options), tree_(top, "model", options.os_may_fail) {}
 
   // Several operations, mostly on one arena, so that arenas get busy.
   void RunBurst() {
@@ -45,13 +49,14 @@ class Model {
   Operation ChooseOperation() {
     // The weights add up to 256.
     static constexpr std::pair<size_t, Operation> kOperations[] = {
-        {50, &Model::AllocateOne},  {20, &Model::AllocateAligned}, {10, &Model::AllocateMany},
-        {50, &Model::FreeOne},      {10, &Model::FreeMany},        {30, &Model::Resize},
+        {42, &Model::AllocateOne},  {20, &Model::AllocateAligned}, {10, &Model::AllocateMany},
+        {42, &Model::FreeOne},      {10, &Model::FreeMany},        {30, &Model::Resize},
         {8, &Model::UseContext},    {6, &Model::MakeText},         {4, &Model::MakeArray},
         {6, &Model::MakeObject},    {6, &Model::AddCallback},      {14, &Model::UseMemSpace},
         {16, &Model::Create},       {4, &Model::Destroy},          {2, &Model::Reset},
         {6, &Model::Merge},         {3, &Model::AskTheImpossible}, {7, &Model::CheckSubtree},
-        {2, &Model::CheckSnapshot}, {1, &Model::TrimAll},          {1, &Model::HandUpAChain}};
+        {2, &Model::CheckSnapshot}, {1, &Model::TrimAll},          {1, &Model::HandUpAChain},
+{6, &Model::Backtrack}, {5, &Model::Reparent}, {4, &Model::SetLimit}, {1, &Model::CheckEscapes}};
     size_t roll = choices_.Below(256);
     for (const auto& [weight, operation] : kOperations) {
       if (roll < weight) return operation;
@@ -187,13 +192,17 @@ class Model {
 
   void UseMemSpace(ModelArena& arena) {
     if (arena.spaces.empty()) {
-      if (choices_.OneIn(4)) arena.spaces.push_back({std::make_unique<MemSpace>(arena.arena), {}});
+      if (choices_.OneIn(4)) arena.spaces.push_back({std::make_unique<MemSpace>(arena.arena), {}, {}});
       return;
     }
     const size_t index = choices_.Below(arena.spaces.size());
     if (choices_.OneIn(8)) return tree_.RemoveSpace(arena, index);
     ModelSpace& space = arena.spaces[index];
     for (size_t left = 1 + choices_.Below(8); left > 0; --left) {
+      if (choices_.OneIn(4)) {
+        space.marks.push_back(
+            {space.space->Mark(), space.blocks.size(), space.space->Stats().in_use});
+      }
       const size_t size = ChooseSize();
       const size_t alignment = choices_.OneIn(4) ? size_t{1} << choices_.Below(16) : 0;
       void* block =
@@ -203,10 +212,16 @@ class Model {
     }
   }
 
+  void Backtrack(ModelArena& arena) {
+    if (arena.spaces.empty()) return;
+    ModelSpace& space = choices_.From(arena.spaces);
+    if (space.marks.empty() || choices_.OneIn(8)) return tree_.ResetSpace(space);
+    tree_.RewindSpace(space, choices_.Below(space.marks.size()));
+  }
+
   void Create(ModelArena& parent) {
     static constexpr size_t kNameLengths[] = {0, 1, 5, 12, 40, 300, 1024, 3000};
     static constexpr size_t kPageSizes[] = {0, 0, 0, 0, 1, 4100, 16384, 1 << 20};
-    static constexpr size_t kLimits[] = {1, 1000, 20'000, 300'000, 2'000'000, 30'000'000};
     static constexpr Checks kChecks[] = {Checks::kInherit, Checks::kNone, Checks::kHardened,
                                          Checks::kDebug};
     if (tree_.arenas().size() == kMaxArenas) return;
@@ -214,6 +229,7 @@ class Model {
     const std::string name(length, static_cast<char>('a' + choices_.Below(26)));
     ArenaOptions options{.page_size = choices_.From(kPageSizes)};
     if (choices_.OneIn(5)) options.limit = choices_.From(kLimits);
+    options.track_subtree = choices_.OneIn(4);
     if (options_.mix_checks) options.checks = choices_.From(kChecks);
     tree_.AddArena(parent, Arena::Create(name, parent.arena, options), name, options);
   }
@@ -226,6 +242,55 @@ class Model {
 
   void Merge(ModelArena& arena) {
     if (arena.parent != nullptr) tree_.Merge(arena);
+  }
+
+  void Reparent(ModelArena& arena) {
+    ModelArena& parent = *choices_.From(tree_.arenas());
+    if (!parent.IsWithin(arena)) tree_.Reparent(arena, parent);
+  }
+
+  // Often close to what is held. The top stays free, or a run might get nothing done.
+  void SetLimit(ModelArena& arena) {
+    if (arena.parent == nullptr) return;
+    const size_t kind = choices_.Below(3);
+    const size_t nearby = tree_.CheckSubtree(arena) * choices_.Below(32) / 16;
+    tree_.SetLimit(arena, kind == 0 ? 0 : kind == 1 ? nearby : choices_.From(kLimits));
+  }
+
+  // Points from one new block at a block that is freed, and at live blocks in every arena.
+  void CheckEscapes(ModelArena& top) {
+    ModelArena& keeper = *choices_.From(tree_.arenas());
+    constexpr size_t kWords = 1 + 2 * kMaxArenas;
+    auto* const words = static_cast<char**>(keeper.arena->TryAllocate(kWords * sizeof(char*)));
+    if (words == nullptr) return;
+    std::fill_n(words, kWords, nullptr);
+    const absl::Cleanup free_words = [&] { Free(words); };
+    char** word = words;
+    if (!top.blocks.empty()) {
+      Free(*word++ = tree_.RemoveBlock(top, choices_.Below(top.blocks.size())).address());
+    }
+    const bool is_scanned = keeper.options.checks == Checks::kDebug && !keeper.IsWithin(top);
+    std::vector<const void*> expected;
+    for (const ModelArena* arena : tree_.arenas()) {
+      const auto point_into = [&](const std::vector<FilledBlock>& blocks) {
+        if (blocks.empty()) return;
+        const FilledBlock& block = choices_.From(blocks);
+        if (is_scanned && arena->IsWithin(top)) expected.push_back(word);
+        *word++ = block.address() + choices_.Below(std::max<size_t>(block.size(), 1));
+      };
+      point_into(arena->blocks);
+      if (!arena->spaces.empty()) point_into(arena->spaces.back().blocks);
+    }
+    std::vector<const void*> found;
+    try {
+      for (const Escape& escape : FindEscapes(top.arena)) {
+        // Other models may be running, and pointing at what they have freed.
+        if (escape.holder_block == words) found.push_back(escape.holder);
+      }
+      COPPICE_REQUIRE(found == expected);
+    } catch (const std::bad_alloc&) {
+      COPPICE_REQUIRE(options_.os_may_fail);
+    }
   }
 
   // Long enough, at times, that the merged side has far more pages than its heir.
@@ -261,7 +326,8 @@ class Model {
     }
   }
 
-  void TrimAll(ModelArena&) { Trim(); }
+  // Another thread has to take this one's caches from it.
+  void TrimAll(ModelArena&) { choices_.OneIn(2) ? Trim() : std::thread(Trim).join(); }
 
   Choices& choices_;
   const ModelOptions& options_;

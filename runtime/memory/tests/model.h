@@ -1,6 +1,6 @@
 // Runs a sequence of every operation on a tree of arenas, and checks each against a plain model:
-// the blocks' contents, alignment and owners, the statistics, the limits, the tree's shape and the
-// order of cleanups. A disagreement aborts.
+// the blocks' contents, alignment and owners, the statistics, the limits, the tree's shape, the
+// escapes, and the order of cleanups and what they can read. A disagreement aborts.
 
 #ifndef COPPICE_RUNTIME_MEMORY_TESTS_MODEL_H_
 #define COPPICE_RUNTIME_MEMORY_TESTS_MODEL_H_

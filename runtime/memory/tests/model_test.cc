@@ -2,6 +2,7 @@
 
 #include "runtime/memory/tests/model.h"
 
+#include <chrono>
 #include <cstdio>
 #include <string>
 
@@ -46,6 +47,7 @@ TEST_P(ModelTest, OneThread) { RunSeeds(1, /*hop_threads=*/false); }
 TEST_P(ModelTest, ThreadsInTurn) { RunSeeds(101, /*hop_threads=*/true); }
 
 TEST_P(ModelTest, ThreadsAtOnce) {
+  SetPurgeDelay(std::chrono::milliseconds(20));  // So that the housekeeping joins in.
   EXPECT_GT(RunStress({.seed = 1, .checks = GetParam().checks, .generations = 2}), 0);
 }
 

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <iterator>
+#include <thread>
 #include <tuple>
 #include <utility>
 
@@ -43,9 +45,42 @@ void CheckStats(const ModelArena& arena, const ArenaStats& stats) {
   COPPICE_REQUIRE(stats.page_size == arena.options.page_size);
 }
 
+size_t HeldBy(const ModelArena& arena) {
+  size_t held = arena.arena->Stats().allocated;
+  for (const auto& child : arena.children) held += HeldBy(*child);
+  return held;
+}
+
+void CheckSubtreeFigures(ModelArena& arena, const ArenaStats& stats, size_t held) {
+  if (!arena.tracked()) {
+    COPPICE_REQUIRE(stats.subtree_allocated == 0 && stats.subtree_peak == 0);
+    arena.highest_held = 0;
+    return;
+  }
+  arena.highest_held = std::max(arena.highest_held, held);
+  COPPICE_REQUIRE(arena.highest_held <= stats.subtree_peak && stats.peak <= stats.subtree_peak);
+  // Pages may go back between two readings, through another thread's Trim, but not for long.
+  for (int tries = 0; arena.arena->Stats().subtree_allocated != HeldBy(arena); ++tries) {
+    COPPICE_REQUIRE(tries < 1000);
+    std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+}
+
+void CheckStillReadable(const ModelArena& arena) {
+  if (!arena.blocks.empty()) {
+    COPPICE_REQUIRE(arena.blocks.back().intact());
+    COPPICE_REQUIRE(OwnerOf(arena.blocks.back().address()) == arena.arena);
+  }
+  for (const ModelSpace& space : arena.spaces) {
+    COPPICE_REQUIRE(space.blocks.empty() || space.blocks.back().intact());
+  }
+  for (const auto& child : arena.children) CheckStillReadable(*child);
+}
+
 }  // namespace
 
-ModelTree::ModelTree(Arena* top, const std::string& name) : arenas_{&top_} {
+ModelTree::ModelTree(Arena* top, const std::string& name, bool os_may_fail)
+    : arenas_{&top_}, os_may_fail_(os_may_fail) {
   top_.arena = top;
   top_.name = name;
   top_.options = {.page_size = top->parent()->Stats().page_size, .checks = top->checks()};
@@ -53,10 +88,8 @@ ModelTree::ModelTree(Arena* top, const std::string& name) : arenas_{&top_} {
 
 ModelTree::~ModelTree() {
   CheckSubtree(top_);
-  VacateSubtree(top_);
-  top_.arena->Destroy();
-  CheckCleanupOrder(top_);
-  COPPICE_REQUIRE(occupied_.empty() && cleanup_times_.empty());
+  End(top_, &Arena::Destroy);
+  COPPICE_REQUIRE(occupied_.empty());
 }
 
 void ModelTree::AddArena(ModelArena& parent, Arena* arena, const std::string& name,
@@ -70,28 +103,35 @@ void ModelTree::AddArena(ModelArena& parent, Arena* arena, const std::string& na
   if (options.page_size == 0) options.page_size = parent.options.page_size;
   if (options.checks == Checks::kInherit) options.checks = parent.options.checks;
   child.options = options;
+  child.ceiling = options.limit;
   arenas_.push_back(&child);
   CheckSubtree(child);
 }
 
-void ModelTree::Destroy(ModelArena& arena) {
+void ModelTree::End(ModelArena& arena, void (Arena::*end)() noexcept) {
   VacateSubtree(arena);
-  arena.arena->Destroy();
+  ending_ = &arena;
+  (arena.arena->*end)();
+  ending_ = nullptr;
   CheckCleanupOrder(arena);
   COPPICE_REQUIRE(cleanup_times_.empty());
+}
+
+void ModelTree::Destroy(ModelArena& arena) {
+  End(arena, &Arena::Destroy);
   Remove(arena);
 }
 
 void ModelTree::Reset(ModelArena& arena) {
-  VacateSubtree(arena);
-  arena.arena->Reset();
-  CheckCleanupOrder(arena);
-  COPPICE_REQUIRE(cleanup_times_.empty());
+  End(arena, &Arena::Reset);
   while (!arena.children.empty()) Remove(*arena.children.back());
   arena.blocks.clear();
   arena.cleanups.clear();
   arena.object_bytes = 0;
-  for (ModelSpace& space : arena.spaces) space.blocks.clear();
+  for (ModelSpace& space : arena.spaces) {
+    space.blocks.clear();
+    space.marks.clear();
+  }
   CheckSubtree(arena);
 }
 
@@ -100,6 +140,49 @@ void ModelTree::Merge(ModelArena& arena) {
   COPPICE_REQUIRE(cleanup_times_.empty());
   MoveContents(arena, *arena.parent);
   Remove(arena);
+}
+
+void ModelTree::Reparent(ModelArena& arena, ModelArena& parent) {
+  const size_t moving = HeldBy(arena);
+  bool may_refuse = os_may_fail_;
+  for (const ModelArena* above = &parent; above != nullptr; above = above->parent) {
+    // The parent may need a first page on the thread that created the arena.
+    const size_t added = 2048 + (arena.IsWithin(*above) ? 0 : moving);
+    may_refuse |= above->options.limit != 0 && HeldBy(*above) + added > above->options.limit;
+  }
+  if (!arena.arena->Reparent(parent.arena)) {
+    COPPICE_REQUIRE(may_refuse);
+    CheckSubtree(top_);
+    return;
+  }
+  auto& siblings = arena.parent->children;
+  const auto place = std::ranges::find(siblings, &arena, &std::unique_ptr<ModelArena>::get);
+  std::unique_ptr<ModelArena> moved = TakeAt(siblings, place - siblings.begin());
+  parent.children.push_back(std::move(moved));
+  arena.parent = &parent;
+  CheckSubtree(top_);
+}
+
+void ModelTree::SetLimit(ModelArena& arena, size_t limit) {
+  arena.ceiling = std::max(limit, CheckSubtree(arena));
+  arena.arena->SetLimit(limit);
+  arena.options.limit = limit;
+  CheckSubtree(top_);
+}
+
+void ModelTree::RewindSpace(ModelSpace& space, size_t mark) {
+  space.marks.resize(mark + 1);
+  const ModelMark& kept = space.marks.back();
+  for (; space.blocks.size() > kept.blocks; space.blocks.pop_back()) Vacate(space.blocks.back());
+  space.space->Rewind(kept.checkpoint);
+  COPPICE_REQUIRE(space.space->Stats().in_use == kept.in_use);
+}
+
+void ModelTree::ResetSpace(ModelSpace& space) {
+  for (const FilledBlock& block : std::exchange(space.blocks, {})) Vacate(block);
+  space.marks.clear();
+  space.space->Reset();
+  COPPICE_REQUIRE(space.space->Stats().allocated == 0);
 }
 
 void ModelTree::AddBlock(ModelArena& arena, void* block, size_t size, size_t alignment) {
@@ -128,10 +211,12 @@ void ModelTree::RemoveSpace(ModelArena& arena, size_t index) {
 }
 
 void ModelTree::NoteCleanup(size_t id) {
+  COPPICE_REQUIRE(ending_ != nullptr);
+  CheckStillReadable(*ending_);
   COPPICE_REQUIRE(cleanup_times_.emplace(id, cleanup_times_.size() + 1).second);
 }
 
-size_t ModelTree::CheckSubtree(const ModelArena& arena) const {
+size_t ModelTree::CheckSubtree(ModelArena& arena) {
   COPPICE_REQUIRE(arena.arena->name() == arena.name);
   COPPICE_REQUIRE(arena.arena->checks() == arena.options.checks);
   COPPICE_REQUIRE(arena.parent == nullptr || arena.arena->parent() == arena.parent->arena);
@@ -139,7 +224,9 @@ size_t ModelTree::CheckSubtree(const ModelArena& arena) const {
   CheckStats(arena, stats);
   size_t held = stats.allocated;
   for (const auto& child : arena.children) held += CheckSubtree(*child);
-  COPPICE_REQUIRE(arena.options.limit == 0 || held <= arena.options.limit);
+  COPPICE_REQUIRE(arena.options.limit == 0 || held <= arena.ceiling);
+  arena.ceiling = std::max(arena.options.limit, held);
+  CheckSubtreeFigures(arena, stats, held);
   return held;
 }
 

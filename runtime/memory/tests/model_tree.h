@@ -15,9 +15,16 @@
 
 namespace coppice::test {
 
+struct ModelMark {
+  MemSpace::Checkpoint checkpoint;
+  size_t blocks;
+  size_t in_use;
+};
+
 struct ModelSpace {
   std::unique_ptr<MemSpace> space;
   std::vector<FilledBlock> blocks;
+  std::vector<ModelMark> marks;  // Oldest first.
 };
 
 struct ModelCleanup {
@@ -38,13 +45,20 @@ struct ModelArena {
   size_t object_bytes = 0;          // Of objects with destructors, which stay until the end.
   std::vector<ModelCleanup> cleanups;
   std::vector<ModelSpace> spaces;
+  // The most that its subtree may hold under a limit: more than that if it was set too low.
+  size_t ceiling = 0;
+  size_t highest_held = 0;  // What its subtree was seen to hold, while its figures were kept.
 
   bool limited() const { return options.limit != 0 || (parent != nullptr && parent->limited()); }
+  bool tracked() const { return options.limit != 0 || options.track_subtree; }
+  bool IsWithin(const ModelArena& top) const {
+    return this == &top || (parent != nullptr && parent->IsWithin(top));
+  }
 };
 
 class ModelTree {
  public:
-  ModelTree(Arena* top, const std::string& name);
+  ModelTree(Arena* top, const std::string& name, bool os_may_fail);
   ~ModelTree();
 
   // The top is first.
@@ -55,6 +69,10 @@ class ModelTree {
   void Destroy(ModelArena& arena);
   void Reset(ModelArena& arena);
   void Merge(ModelArena& arena);
+  void Reparent(ModelArena& arena, ModelArena& parent);
+  void SetLimit(ModelArena& arena, size_t limit);
+  void RewindSpace(ModelSpace& space, size_t mark);
+  void ResetSpace(ModelSpace& space);
 
   // Checks a new block's size, alignment and owner, and fills it.
   void AddBlock(ModelArena& arena, void* block, size_t size, size_t alignment);
@@ -72,7 +90,7 @@ class ModelTree {
   void NoteCleanup(size_t id);
 
   // Returns the bytes that the subtree holds.
-  size_t CheckSubtree(const ModelArena& arena) const;
+  size_t CheckSubtree(ModelArena& arena);
   void CheckSnapshot() const;
 
  private:
@@ -80,6 +98,7 @@ class ModelTree {
 
   FilledBlock Occupy(void* address, size_t size);
   void Vacate(const FilledBlock& block);
+  void End(ModelArena& arena, void (Arena::*end)() noexcept);
   void VacateSubtree(const ModelArena& arena);
   // Returns when the subtree's last cleanup ran, and forgets them all.
   size_t CheckCleanupOrder(const ModelArena& arena);
@@ -92,6 +111,8 @@ class ModelTree {
   std::map<const char*, const char*> occupied_;  // The beginning and end of every live block.
   std::map<size_t, size_t> cleanup_times_;       // By id, from 1 up.
   size_t serial_ = 0;
+  bool os_may_fail_;
+  const ModelArena* ending_ = nullptr;  // The top of the subtree that is being ended.
 };
 
 }  // namespace coppice::test

@@ -1,5 +1,6 @@
-// Many threads at once: they trade blocks of shared arenas, merge children whose blocks others are
-// freeing, run models of their own, read reports and trim. A lost or damaged block aborts.
+// Many threads at once: they trade blocks of shared arenas, fill arenas of every size, merge and
+// move children whose blocks others are freeing, run models of their own and read reports, while
+// another thread trims. A lost or damaged block aborts.
 
 #ifndef COPPICE_RUNTIME_MEMORY_TESTS_STRESS_H_
 #define COPPICE_RUNTIME_MEMORY_TESTS_STRESS_H_

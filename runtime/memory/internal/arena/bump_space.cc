@@ -266,6 +266,8 @@ size_t BumpSpace::EverAllocated() {
   return bytes;
 }
 
+const List<BumpSpace>& BumpSpace::All() { return registry; }
+
 SpinLock& BumpSpaceRegistryLock() { return registry_lock; }
 
 }  // namespace coppice::internal

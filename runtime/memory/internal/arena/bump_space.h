@@ -79,6 +79,8 @@ class BumpSpace {
   static void Rehome(ArenaState& arena, ArenaState* heir);
   // Every byte that any MemSpace has handed out.
   static size_t EverAllocated();
+  // Needs the registry's lock.
+  static const List<BumpSpace>& All();
 
   BumpSpace* prev = nullptr;
   BumpSpace* next = nullptr;

@@ -4,6 +4,7 @@
 
 #include "runtime/memory/internal/arena/blocks.h"
 #include "runtime/memory/internal/heaps/heap.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/page_map.h"
 #include "runtime/memory/internal/state/arena_state.h"
 
@@ -17,15 +18,17 @@ struct DebuggerLayout {
 
   const void* root;
   const void* leaves;
+  const void* oldest_ended;
   struct {
     char name[24];
     size_t value;
-  } facts[32];  // An empty name ends them.
+  } facts[40];  // An empty name ends them.
 };
 
 constinit const DebuggerLayout coppice_debugger_layout = {
     &root_arena,
     page_map,
+    &oldest_ended_range,
     {
         {"arena.home", offsetof(ArenaState, home)},
         {"arena.parent", offsetof(ArenaState, parent)},
@@ -41,6 +44,11 @@ constinit const DebuggerLayout coppice_debugger_layout = {
         {"heap.shard", DebuggerLayout::kHeapShard},
         {"page.owner", offsetof(Page, heap)},
         {"page.kind", offsetof(Page, kind)},
+        {"ended.base", offsetof(EndedRange, base)},
+        {"ended.bytes", offsetof(EndedRange, bytes)},
+        {"ended.newer", offsetof(EndedRange, newer)},
+        {"ended.path", offsetof(EndedRange, path)},
+        {"ended_path_bytes", sizeof(EndedRange::path)},
         {"leaf.tags", offsetof(PageMapLeaf, tags)},
         {"leaf.pages", offsetof(PageMapLeaf, pages)},
         {"page_bytes", sizeof(Page)},

@@ -7,6 +7,7 @@
 #include "runtime/memory/internal/arena/bump_space.h"
 #include "runtime/memory/internal/arena/cleanups.h"
 #include "runtime/memory/internal/arena/current_arena.h"
+#include "runtime/memory/internal/arena/escape_watch.h"
 #include "runtime/memory/internal/arena/first_page.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/tree.h"
@@ -183,8 +184,15 @@ bool RestoreAndFindCleanups(ArenaState& top) {
 
 // Runs every cleanup of the subtree, and only then releases the descendants: a parent's destructor
 // may use its children's blocks, and may even give them new cleanups.
-void DestroyDependants(ArenaState& arena) {
-  while (RestoreAndFindCleanups(arena)) EndDescendants(arena, /*run_cleanups=*/true, Finalize);
+void DestroyDependants(ArenaState& arena, const void* dying_handle) {
+  const auto run_cleanups = [&] {
+    while (RestoreAndFindCleanups(arena)) EndDescendants(arena, /*run_cleanups=*/true, Finalize);
+  };
+  if (watching_escapes) [[unlikely]] {
+    RunCleanupsAndWarn(arena, dying_handle, run_cleanups);
+  } else {
+    run_cleanups();
+  }
   EndDescendants(arena, /*run_cleanups=*/false, DestroyLeaf);
 }
 
@@ -195,7 +203,7 @@ void DestroyDependants(ArenaState& arena) {
               Address(arena.home.next.load(std::memory_order_relaxed)),
               Address(arena.cleanups.load(std::memory_order_relaxed)),
               Address(arena.mem_spaces.first()), arena.report_leaks.get(), arena.has_samples.get(),
-              phase_hook.load(std::memory_order_relaxed) != nullptr);
+              phase_hook.load(std::memory_order_relaxed) != nullptr, watching_escapes);
 }
 
 // The caller holds the lock of the home's slot.
@@ -204,15 +212,15 @@ void DestroyDependants(ArenaState& arena) {
          FirstPage(arena).remote.load(std::memory_order_relaxed) == 0;
 }
 
-[[gnu::noinline]] void DestroyInGeneral(ArenaState& arena) {
-  if (!IsBare(arena)) DestroyDependants(arena);
+[[gnu::noinline]] void DestroyInGeneral(ArenaState& arena, const void* dying_handle = nullptr) {
+  if (!IsBare(arena)) DestroyDependants(arena, dying_handle);
   DestroyLeaf(arena);
   DoHousekeepingSometimes();
 }
 
 [[gnu::noinline]] void PrepareReset(ArenaState& arena) {
   BeginEnding(arena);
-  DestroyDependants(arena);
+  DestroyDependants(arena, /*dying_handle=*/nullptr);
   CallEndHooks(arena, nullptr);
   if (!arena.mem_spaces.empty()) BumpSpace::Rehome(arena, &arena);
   if (HasVisitors(arena)) ReleaseVisitors(arena);
@@ -320,13 +328,13 @@ void MergeLeaf(ArenaState& arena, ArenaState& heir) {
 
 }  // namespace
 
-void DestroyArena(ArenaState& arena) noexcept {
+void DestroyArena(ArenaState& arena, const void* dying_handle) noexcept {
   RefuseRoot(arena);
   BeginEnding(arena);
   ClearHandle(arena);
   if (!IsBare(arena) || arena.current_on.load(std::memory_order_relaxed) != 0 ||
       !HasInlineName(arena.name)) [[unlikely]] {
-    return DestroyInGeneral(arena);
+    return DestroyInGeneral(arena, dying_handle);
   }
   ThreadSlot& slot = slots[arena.home.slot];
   if (!slot.lock.try_lock()) [[unlikely]] {

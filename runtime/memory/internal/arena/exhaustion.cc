@@ -4,6 +4,7 @@
 
 #include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/span_pool.h"
 
 namespace coppice::internal {
@@ -24,6 +25,7 @@ bool ReplaceReserve(size_t* replacement) {
 bool Remedy(int failures) {
   const bool by_limit = this_thread.refused_by != nullptr;
   if (failures == 1) {
+    if (!by_limit) ReleaseEndedPages();
     DropCaches(by_limit ? Effort::kPages : Effort::kEverything);
     if (!by_limit) PurgeAllSpans(/*desperate=*/true);
     return true;

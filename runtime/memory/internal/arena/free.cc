@@ -15,6 +15,7 @@
 #include "runtime/memory/internal/heaps/large_heap.h"
 #include "runtime/memory/internal/heaps/mixed_heap.h"
 #include "runtime/memory/internal/heaps/small_heap.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/state/message.h"
 
 namespace coppice::internal {
@@ -26,6 +27,13 @@ constexpr size_t kMinSaving = 256;
 ArenaState* OwnerOf(const Page& page) { return &page.heap->arena(); }
 
 [[noreturn, gnu::cold]] void ReportForeignPointer(const void* pointer) {
+  if (Message path; AddPathOfEndedOwner(pointer, path)) {
+    Message()
+        .Add("coppice: free after Destroy or Reset: %p was in arena ", pointer)
+        .Append(path)
+        .Add("\n")
+        .Abort();
+  }
   Message()
       .Add(
           "coppice: free of a foreign pointer: %p, of unknown size, is in no arena or was freed "

@@ -10,6 +10,7 @@
 
 #include "runtime/memory/internal/arena/bump_space.h"
 #include "runtime/memory/internal/arena/debugger_layout.h"
+#include "runtime/memory/internal/arena/escape_watch.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/base/sanitizer.h"
@@ -17,6 +18,7 @@
 #include "runtime/memory/internal/checks/stack_depot.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
 #include "runtime/memory/internal/heaps/tuning.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/metadata_pool.h"
 #include "runtime/memory/internal/pages/span_pool.h"
 #include "runtime/memory/internal/state/message.h"
@@ -179,6 +181,7 @@ void InitializeProcess() {
     root_arena.home.bins = InitialBins(root_arena);
     ChooseCheckSecrets();
     TuneFromEnvironment();
+    WatchEscapesIfAsked();
     os::PrepareProcessFence();
     before_abort.store(LetGoOfEverything, std::memory_order_relaxed);
     has_exit_key.set(pthread_key_create(&exit_key, LeaveSlot) == 0);

@@ -14,7 +14,8 @@ namespace coppice::internal {
 // Null on failure.
 ArenaState* CreateArena(std::string_view name, ArenaState& parent,
                         const ArenaSettings& settings) noexcept;
-void DestroyArena(ArenaState& arena) noexcept;
+// `dying_handle` is the owning handle whose destructor calls, if one does.
+void DestroyArena(ArenaState& arena, const void* dying_handle = nullptr) noexcept;
 void ResetArena(ArenaState& arena) noexcept;
 void MergeArena(ArenaState& arena) noexcept;
 // False, with nothing changed, if a limit or the OS refuses.

@@ -73,8 +73,7 @@ char* MapBetweenGuardPages(size_t bytes) {
   char* base = MapAnywhere(bytes + 2 * guard, PROT_NONE, MAP_NORESERVE);
   if (base == nullptr) return nullptr;
   char* usable = base + guard;
-  if (!Try(Call::kProtect, bytes,
-           [&] { return mprotect(usable, bytes, PROT_READ | PROT_WRITE) == 0; })) {
+  if (!SetAccessible(usable, bytes, true)) {
     Unmap(base, bytes + 2 * guard);
     return nullptr;
   }
@@ -97,6 +96,11 @@ char* Remap(void* base, size_t bytes, size_t new_bytes) {
 bool Purge(void* base, size_t bytes) {
   // Not MADV_FREE: its pages count as resident until the machine runs short, and may keep data.
   return Try(Call::kPurge, bytes, [&] { return madvise(base, bytes, MADV_DONTNEED) == 0; });
+}
+
+bool SetAccessible(void* base, size_t bytes, bool accessible) {
+  const int protection = accessible ? PROT_READ | PROT_WRITE : PROT_NONE;
+  return Try(Call::kProtect, bytes, [&] { return mprotect(base, bytes, protection) == 0; });
 }
 
 void AdviseHugePages(void* base, size_t bytes, bool wanted) {

@@ -22,6 +22,8 @@ bool Unmap(void* base, size_t bytes);
 char* Remap(void* base, size_t bytes, size_t new_bytes);
 // Returns the pages to the kernel; the range stays mapped and reads as zeros.
 bool Purge(void* base, size_t bytes);
+// Any access to a range that is not accessible faults.
+bool SetAccessible(void* base, size_t bytes, bool accessible);
 void AdviseHugePages(void* base, size_t bytes, bool wanted);
 // Whether the program has touched nearly all of a range, judged from a few samples.
 bool IsMostlyResident(char* base, size_t bytes);

@@ -8,6 +8,7 @@
 #include "runtime/internal/tsan.h"
 #include "runtime/memory/internal/base/sanitizer.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/extent.h"
 #include "runtime/memory/internal/pages/metadata_pool.h"
 #include "runtime/memory/internal/pages/page_map.h"
@@ -280,8 +281,7 @@ bool CheckedHeap::Tidy(Effort effort) {
   return effort == Effort::kCaches || quarantined_ != 0;
 }
 
-template <typename Visit>
-void CheckedHeap::ForEachPage(Visit visit) const {
+void CheckedHeap::ForEachPage(absl::FunctionRef<void(CheckedPage&)> visit) const {
   for (Page& page : full_) visit(Checked(page));
   for (const Class& size_class : classes_) {
     for (Page& page : size_class.partial) visit(Checked(page));
@@ -308,8 +308,15 @@ void CheckedHeap::TakePagesOf(Heap& other_heap) {
 }
 
 void CheckedHeap::ReleasePages() {
-  ForEachPage(DestroyExtent);
-  while (quarantined_ != 0) EvictOldest();
+  EndedPages ended(arena());
+  const auto release = [&](CheckedPage& page) {
+    if (level() != CheckLevel::kDebug) return DestroyExtent(page);
+    const Span span{page.base, page.bytes()};
+    page.Destroy();
+    ended.Add(span.base, span.bytes);
+  };
+  ForEachPage(release);
+  for (size_t i = 0; i < quarantined_; ++i) release(*quarantine_[i]);
   DiscardSpares();
   for (const Class& size_class : classes_) {
     if (size_class.queue != nullptr) GiveMetadata(size_class.queue, sizeof(BlockQueue));
@@ -338,10 +345,7 @@ void CheckedHeap::Describe(Census& census) {
     for (size_t i = 0; i < page.blocks; ++i) {
       if (!page.IsLive(i)) continue;
       ++live;
-      if (page.records == nullptr) continue;
-      if (const Stack* stack = page.records[i].allocated_by.load(std::memory_order_acquire)) {
-        census.RecordedBlock(*stack, page.SizeAt(i));
-      }
+      if (const Stack* stack = page.AllocatedBy(i)) census.RecordedBlock(*stack, page.SizeAt(i));
     }
     if (page.single()) {
       census.LargePage(live * page.single_size, page.bytes(), 0, 0);
@@ -349,6 +353,13 @@ void CheckedHeap::Describe(Census& census) {
       census.SmallBlocks(page.block_size, live, page.blocks, 1);
     }
   });
+}
+
+void CheckedHeap::ForEachLiveBlock(Page& any_page, BlockVisitor visit) const {
+  CheckedPage& page = Checked(any_page);
+  for (size_t i = 0; i < page.blocks; ++i) {
+    if (page.IsLive(i)) visit(page.BlockAt(i), page.SizeAt(i), page.AllocatedBy(i));
+  }
 }
 
 }  // namespace coppice::internal

@@ -91,11 +91,15 @@ class CheckedHeap final : public UnitHeap {
   static void Free(CheckedPage& page, char* block) noexcept;
   static bool Resize(CheckedPage& page, void* block, size_t size);
 
+  // Needs the lock. It leaves out freed extents.
+  void ForEachPage(absl::FunctionRef<void(CheckedPage&)> visit) const;
+
   void Collect(Page& page, RemoteFrees frees) override;
   void FlushCaches() override;
   bool Tidy(Effort effort) override;
   void Measure(Usage& usage) const override;
   void Describe(Census& census) override;
+  void ForEachLiveBlock(Page& page, BlockVisitor visit) const override;
 
  private:
   struct Class {
@@ -123,9 +127,6 @@ class CheckedHeap final : public UnitHeap {
   void RemoveEmpty(Page& page);
   void Quarantine(CheckedPage& page);
   void EvictOldest();
-
-  template <typename Visit>
-  void ForEachPage(Visit visit) const;
 
   std::array<Class, kCheckedClasses> classes_{};
   List<Page> full_;  // Live single blocks too.

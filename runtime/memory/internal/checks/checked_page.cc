@@ -150,6 +150,14 @@ void CheckedPage::Arm(size_t index, size_t size, bool& zeroed) {
     if (states()[index].get().status != Status::kQueued) Report("damaged metadata", blocks, block);
     CheckPoison(index);
     zeroed = false;
+  } else if (records != nullptr && !zeroed) {
+    // What the memory's last user left in it might look like an escape.
+    zeroed = size > kMaxPoisoned;
+    if (zeroed) {
+      Wipe(block, size);
+    } else {
+      std::memset(block, kPoison, size);
+    }
   }
   if (!zeroed) sanitizer::Mark(block, size + 1, sanitizer::Access::kUninitialized);
   if (records != nullptr) {
@@ -187,7 +195,7 @@ void CheckedPage::Report(const char* mistake, size_t index, const void* address)
   }
   message.Add(", in arena ").AddPath(heap->arena()).Add("\n").Print();
   if (records != nullptr && index < blocks) {
-    PrintStack("  allocated by", records[index].allocated_by.load(std::memory_order_acquire));
+    PrintStack("  allocated by", AllocatedBy(index));
     PrintStack("  freed by", records[index].freed_by.load(std::memory_order_acquire));
     PrintStack("  noticed in", CaptureStack());
   }

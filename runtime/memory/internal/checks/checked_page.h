@@ -25,7 +25,8 @@ namespace coppice::internal {
 
 struct BlockQueue;
 
-// Both are set before the first checked page is made.
+// The random values that mask the metadata and choose each block's canary. They are chosen before
+// the first checked page is made.
 extern uint64_t check_secret;
 extern std::array<uint8_t, 16> canaries;
 void ChooseCheckSecrets();
@@ -34,12 +35,13 @@ inline uint8_t CanaryFor(const char* block) { return canaries[Address(block) / 1
 
 enum class Status : uint16_t {
   kFree,
-  kResting,  // Free, but passed over once, so that it is not the next to be handed out.
-  kQueued,   // In its thread's BlockQueue.
+  kResting,  // Just freed. The next search of its page skips it, which delays its reuse.
+  kQueued,   // Free, and in its thread's BlockQueue.
   kLive,
 };
 
-// A block's status, and the size last requested of it if its page has a class.
+// A block's status and the size last requested of it, in 16 masked bits. A single block's size
+// would not fit, and is in its page.
 class BlockState {
  public:
   struct Value {
@@ -56,9 +58,10 @@ class BlockState {
   }
   void set_status(Status status) { set({status, get().size}); }
 
-  // For the fast path: the same in fewer steps.
+  // For the fast path of Free, which reads a state once, checks it, and changes only its status.
   struct Seen {
-    // A size that no block has if the status is another.
+    // The block's size if it has this status. Otherwise the result exceeds every block's size, so
+    // one comparison checks both.
     size_t SizeIf(Status status) const {
       return std::rotr<uint32_t>(bits ^ static_cast<uint32_t>(status), 2);
     }
@@ -104,26 +107,31 @@ struct CheckedPage : Page {
   bool single() const { return blocks == 1; }
   BlockState* states() { return reinterpret_cast<BlockState*>(this + 1); }
   char* BlockAt(size_t index) const { return base + index * block_size; }
+  // What `seal` and `fast_key` hold while the descriptor is undamaged.
   uint64_t Seal() const { return check_secret ^ Address(base) ^ block_size; }
   uint64_t FastKey(const char* unit, SlotId thread) const {
     return check_secret ^ Address(unit) ^ block_size ^ uint64_t { thread } << 48;
   }
-  // Needs the lock, and follows any change of slot.
+  // Needs the lock. Call it again whenever the page passes to another slot.
   void SetQueue(BlockQueue* to) {
     queue.set(to);
     fast_key.set(plain ? FastKey(base, slot.get()) : 0);
   }
   size_t SizeAt(size_t index) { return single() ? single_size : states()[index].get().size; }
   bool IsLive(size_t index) { return states()[index].get().status == Status::kLive; }
+  // Null if it is not known.
+  const Stack* AllocatedBy(size_t index) const {
+    return records ? records[index].allocated_by.load(std::memory_order_acquire) : nullptr;
+  }
   size_t IndexOf(const void* address) const {
     return (Address(address) - Address(base)) * reciprocal >> 32;
   }
 
   // The index of the live block that starts at `block`, with its canary intact.
   size_t CheckLive(const char* block);
-  // Makes a block that is not live so. Sets `zeroed` to false unless it stays all zeros.
+  // Makes a reserved block live. `zeroed` says whether it is all zeros, and is kept up to date.
   void Arm(size_t index, size_t size, bool& zeroed);
-  // Checks a block, and leaves it in state `next`. Returns its index.
+  // Checks a live block, and leaves it free with the status `next`. Returns its index.
   size_t Disarm(char* block, Status next);
   // Gives a live block another size that fits. Needs the lock.
   void Resize(size_t index, size_t size);
@@ -133,14 +141,15 @@ struct CheckedPage : Page {
   uint64_t seal;
   size_t block_size;
   size_t single_size;   // What was requested of a single block.
-  uint32_t reciprocal;  // 2^32 / block_size, rounded up.
+  uint32_t reciprocal;  // 2^32 / block_size, rounded up: IndexOf multiplies rather than divides.
   uint16_t blocks;
   bool plain;  // Neither debug nor watched by a sanitizer.
-  // Where its thread queues freed blocks, if anywhere. A merge may change it under that thread.
+  // Where its slot's thread queues the blocks that it frees, or null. Atomic because other threads
+  // read it as they free, while a merge may be changing it.
   Relaxed<BlockQueue*> queue;
   // One comparison tells Free that the page is plain, undamaged and the calling thread's.
   Relaxed<uint64_t> fast_key;
-  Record* records;  // Null unless debug.
+  Record* records;  // One for each block; null unless debug.
 
  private:
   void CheckCanary(size_t index);

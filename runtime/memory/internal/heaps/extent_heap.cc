@@ -1,6 +1,7 @@
 #include "runtime/memory/internal/heaps/extent_heap.h"
 
 #include "runtime/memory/internal/base/os.h"
+#include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/extent.h"
 #include "runtime/memory/internal/pages/page_map.h"
 
@@ -66,7 +67,15 @@ void ExtentHeap::TakePagesOf(Heap& other) {
 }
 
 void ExtentHeap::ReleasePages() {
-  for (const Page& page : pages_) GiveExtent(BlockOf(page).base, BlockOf(page).bytes);
+  EndedPages ended(arena());
+  for (const Page& page : pages_) {
+    const Span block = BlockOf(page);
+    if (arena().checks == CheckLevel::kDebug) {
+      ended.Add(block.base, block.bytes);
+    } else {
+      GiveExtent(block.base, block.bytes);
+    }
+  }
 }
 
 void ExtentHeap::Measure(Usage& usage) const {
@@ -79,6 +88,10 @@ void ExtentHeap::Measure(Usage& usage) const {
 
 void ExtentHeap::Describe(Census& census) {
   for (const Page& page : pages_) census.LargePage(BlockOf(page).bytes, BlockOf(page).bytes, 0, 0);
+}
+
+void ExtentHeap::ForEachLiveBlock(Page& page, BlockVisitor visit) const {
+  visit(BlockOf(page).base, BlockOf(page).bytes, nullptr);
 }
 
 }  // namespace coppice::internal

@@ -28,6 +28,7 @@ class ExtentHeap final : public Heap {
   bool Tidy(Effort /*effort*/) override { return false; }
   void Measure(Usage& usage) const override;
   void Describe(Census& census) override;
+  void ForEachLiveBlock(Page& page, BlockVisitor visit) const override;
 
  private:
   void TakePagesOf(Heap& other) override;

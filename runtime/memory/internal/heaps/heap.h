@@ -12,6 +12,7 @@
 #include <new>
 #include <utility>
 
+#include "absl/functional/function_ref.h"
 #include "runtime/memory/internal/heaps/remote_free.h"
 #include "runtime/memory/internal/pages/chunk_pool.h"
 #include "runtime/memory/internal/pages/span_pool.h"
@@ -29,6 +30,9 @@ enum class Effort {
   kIdle,        // Also what has lain unused since the previous round.
   kEverything,  // All that can be.
 };
+
+// The stack is where the block was allocated, or null.
+using BlockVisitor = absl::FunctionRef<void(const char* block, size_t size, const Stack* stack)>;
 
 class Heap {
  public:
@@ -55,6 +59,8 @@ class Heap {
   virtual bool Tidy(Effort effort) = 0;
   virtual void Measure(Usage& usage) const = 0;
   virtual void Describe(Census& census) = 0;
+  // Needs MayTouchCaches. A freed block counts as live until it is collected or flushed.
+  virtual void ForEachLiveBlock(Page& page, BlockVisitor visit) const = 0;
 
   // Takes all the pages of another heap of the same kind, and disposes of it. Needs MayTouchCaches
   // for both.

@@ -6,6 +6,7 @@
 
 #include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/heaps/remote_free.h"
+#include "runtime/memory/internal/pages/metadata_pool.h"
 #include "runtime/memory/internal/pages/span_pool.h"
 
 namespace coppice::internal {
@@ -66,6 +67,7 @@ void DoHousekeeping() {
       TidySlot(slot, Effort::kIdle);
     });
     PurgeIdleSpans();
+    PurgeIdleMetadata();
   }
   if (this_thread.grown >= kGrowthBetweenHelps) {
     this_thread.grown = 0;
@@ -90,6 +92,7 @@ void DropCaches(Effort effort) {
     if (!slot.active.empty()) TryPause(slot);
     TidySlot(slot, effort);
   }
+  if (effort == Effort::kEverything) PurgeAllMetadata();
 }
 
 }  // namespace coppice::internal

@@ -310,4 +310,12 @@ void LargeHeap::Describe(Census& census) {
   }
 }
 
+void LargeHeap::ForEachLiveBlock(Page& page, BlockVisitor visit) const {
+  for (auto* region = reinterpret_cast<Region*>(page.base); region; region = After(*region)) {
+    if (region->state == State::kUsed) {
+      visit(reinterpret_cast<char*>(region) + kHeader, region->usable, nullptr);
+    }
+  }
+}
+
 }  // namespace coppice::internal

@@ -42,6 +42,7 @@ class LargeHeap final : public Heap {
   bool Tidy(Effort effort) override;
   void Measure(Usage& usage) const override;
   void Describe(Census& census) override;
+  void ForEachLiveBlock(Page& page, BlockVisitor visit) const override;
 
  private:
   // A free region's memory goes from kTouched to kIdle to kPurged as it lies unused.

@@ -461,4 +461,16 @@ void MixedHeap::Describe(Census& census) {
   }
 }
 
+void MixedHeap::ForEachLiveBlock(Page& page, BlockVisitor visit) const {
+  const Window& window = shard().window;
+  for (const char* at = DataBegin(page); at < DataEnd(page);) {
+    if (at == window.cursor && at != window.end) {
+      at = window.end;
+      continue;
+    }
+    if (const size_t size = UsableBytes(MapAt(page, at))) visit(at, size, nullptr);
+    at += Footprint(MapAt(page, at));
+  }
+}
+
 }  // namespace coppice::internal

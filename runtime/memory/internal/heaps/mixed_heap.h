@@ -85,6 +85,7 @@ class MixedHeap final : public Heap {
   bool Tidy(Effort effort) override;
   void Measure(Usage& usage) const override;
   void Describe(Census& census) override;
+  void ForEachLiveBlock(Page& page, BlockVisitor visit) const override;
 
  private:
   void TakePagesOf(Heap& other) override;

@@ -1,6 +1,7 @@
 #include "runtime/memory/internal/heaps/small_heap.h"
 
 #include <algorithm>
+#include <bitset>
 #include <utility>
 
 #include "runtime/memory/internal/pages/page_map.h"
@@ -246,6 +247,17 @@ void SmallHeap::Describe(Census& census) {
     if (in_use != 0 || pages != 0) {
       census.SmallBlocks(kClassSizes[c], in_use, pages * kLimits[c].blocks, pages);
     }
+  }
+}
+
+void SmallHeap::ForEachLiveBlock(Page& page, BlockVisitor visit) const {
+  const size_t size = kClassSizes[page.size_class];
+  std::bitset<kUnit / kClassSizes[kFirstClass]> is_free;
+  for (const FreeBlock* block = FreeList(page); block != nullptr; block = block->next) {
+    is_free[Address(block) % kUnit / size] = true;
+  }
+  for (size_t index = 0; index < page.carved / size; ++index) {
+    if (!is_free[index]) visit(page.base + index * size, size, nullptr);
   }
 }
 

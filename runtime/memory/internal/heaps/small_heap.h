@@ -44,6 +44,7 @@ class SmallHeap final : public UnitHeap {
   bool Tidy(Effort effort) override;
   void Measure(Usage& usage) const override;
   void Describe(Census& census) override;
+  void ForEachLiveBlock(Page& page, BlockVisitor visit) const override;
 
  private:
   // In bytes, with a charge for each block, since small ones cost more in time than in space.

@@ -2,7 +2,6 @@
 
 #include <charconv>
 #include <cstdlib>
-#include <optional>
 #include <string_view>
 
 #include "runtime/memory/internal/heaps/housekeeping.h"
@@ -11,9 +10,7 @@
 
 namespace coppice::internal {
 
-namespace {
-
-std::optional<uint32_t> NumberIn(const char* variable, uint32_t most) {
+std::optional<uint32_t> NumberInEnvironment(const char* variable, uint32_t most) {
   const char* text = secure_getenv(variable);
   if (text == nullptr || *text == '\0') return std::nullopt;
   const std::string_view value = text;
@@ -27,11 +24,9 @@ std::optional<uint32_t> NumberIn(const char* variable, uint32_t most) {
   return std::nullopt;
 }
 
-}  // namespace
-
 void TuneFromEnvironment() {
-  if (const auto allowed = NumberIn("COPPICE_HUGE_PAGES", 1)) AllowHugePages(*allowed != 0);
-  if (const auto delay = NumberIn("COPPICE_PURGE_MS", UINT32_MAX)) {
+  if (const auto allowed = NumberInEnvironment("COPPICE_HUGE_PAGES", 1)) AllowHugePages(*allowed != 0);
+  if (const auto delay = NumberInEnvironment("COPPICE_PURGE_MS", UINT32_MAX)) {
     SetRoundInterval(std::chrono::milliseconds(*delay));
   }
 }

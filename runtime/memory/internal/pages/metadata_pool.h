@@ -1,5 +1,5 @@
-// Memory for the checks' metadata: between guard pages, and never shared with blocks. It is reused
-// but not returned to the OS. Any thread may call.
+// Memory for the checks' metadata: between guard pages, and never shared with blocks. Any thread
+// may call.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_PAGES_METADATA_POOL_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_PAGES_METADATA_POOL_H_
@@ -15,7 +15,13 @@ inline constexpr size_t kMaxMetadata = 16 * kKiB;
 
 // Aligned to a cache line, not cleared. Null if the OS has no more memory.
 void* TakeMetadata(size_t bytes);
+// `bytes` is what was asked for.
 void GiveMetadata(void* memory, size_t bytes);
+
+// Returns to the OS as much as has lain unused since the previous call.
+void PurgeIdleMetadata();
+// Returns all that is unused.
+void PurgeAllMetadata();
 
 SpinLock& MetadataPoolLock();
 

@@ -19,6 +19,8 @@ class Message {
   Message& AddPath(const ArenaState& arena);
   Message& Append(const Message& other);
 
+  std::string_view text() const { return {text_.data(), length_}; }
+
   // Writes and empties the text.
   void Print();
   // Prints, and aborts with no lock held: the program's crash handler may allocate or fork.
