@@ -13,11 +13,7 @@ void* MemSpace::AllocateSlow(size_t size, size_t alignment) {
 }
 
 ArenaStats MemSpace::Stats() const {
-  return {.allocated = space_.held(),
-          .available = space_.held() - space_.in_use(),
-          .in_use = space_.in_use(),
-          .peak = space_.peak(),
-          .page_size = internal::BumpSpace::kPageSize};
+  return internal::MemSpaceStats(space_.held(), space_.in_use(), space_.peak());
 }
 
 }  // namespace coppice

@@ -4,6 +4,7 @@ They only read memory, so they work in a core too. They need the program's symbo
 debug information: runtime/memory/internal/arena/debugger_layout.cc says where each field is.
 """
 
+import collections
 import itertools
 from collections.abc import Iterator
 from typing import Optional
@@ -45,8 +46,9 @@ class Runtime:
             raise gdb.GdbError("There is no process and no core.")
         self.root, self.leaves = number(layout), number(layout + WORD)
         self.oldest_ended = number(number(layout + 2 * WORD))
+        self.process_peak = number(number(layout + 3 * WORD))
         self.facts: dict[str, int] = {}
-        for fact in itertools.count(layout + 3 * WORD, FACT_NAME_BYTES + WORD):
+        for fact in itertools.count(layout + 4 * WORD, FACT_NAME_BYTES + WORD):
             name = read(fact, FACT_NAME_BYTES).rstrip(b"\0").decode()
             if not name:
                 break
@@ -86,6 +88,28 @@ class Runtime:
             if self.field(arena, "arena.checks", 1) == self.facts[f"checks_{checks}"]:
                 line += f", {checks}"
         return line
+
+    def describe_subtree(self, arena: int, held: int) -> str:
+        peak = self.process_peak if arena == self.root else self.field(arena, "arena.subtree_peak")
+        kept = f", peak {max(peak, held)}" if peak or arena == self.root else ""
+        return f"; subtree {held} bytes{kept}"
+
+    def describe_spaces(self, arena: int) -> Iterator[str]:
+        for link in self.chain(self.field(arena, "arena.spaces"), "link.next"):
+            space = self.field(link, "link.space")
+            used = (self.field(space, "space.ever_less_cursor") + self.field(space, "space.cursor")
+                    - self.field(space, "space.taken_back")) % (1 << 64)
+            yield f"OCG mem space: holds {self.field(space, 'space.held')} bytes, uses {used}"
+
+    def walk(self) -> list[tuple[int, int]]:
+        """Each arena and its depth, followed by its descendants."""
+        order = []
+        pending = [(self.root, 0)]
+        while pending:
+            arena, depth = pending.pop()
+            order.append((arena, depth))
+            pending += [(child, depth + 1) for child in self.children(arena)]
+        return order
 
     def page_of(self, address: int) -> Optional[int]:
         """As PageOf in page_map.h."""
@@ -140,13 +164,18 @@ Usage: coppice tree [LEVELS]"""
         if argument and not (argument.isdecimal() and int(argument) > 0):
             raise gdb.GdbError("Usage: coppice tree [LEVELS]")
         runtime = Runtime()
-        pending = [(runtime.root, 0)]
-        while pending:
-            arena, depth = pending.pop()
+        order = runtime.walk()
+        held: collections.Counter[int] = collections.Counter()
+        for arena, _ in reversed(order):
+            held[arena] += runtime.field(arena, "arena.held")
+            held[runtime.field(arena, "arena.parent")] += held[arena]
+        for arena, depth in order:
+            if argument and depth >= int(argument):
+                continue
             indent = "  " * min(depth, DEEPEST_INDENT) + (f"[{depth}] " * (depth > DEEPEST_INDENT))
-            print(indent + runtime.describe(arena))
-            if not argument or depth + 1 < int(argument):
-                pending += [(child, depth + 1) for child in runtime.children(arena)]
+            print(indent + runtime.describe(arena) + runtime.describe_subtree(arena, held[arena]))
+            for line in runtime.describe_spaces(arena):
+                print(f"{indent}  {line}")
 
 
 class Owner(gdb.Command):

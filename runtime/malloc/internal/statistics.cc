@@ -24,9 +24,7 @@ HeapTotals MeasureHeap() {
   InitializeProcess();
   HeapTotals totals;
   WorldLock lock;
-  for (int round = 0; round < 2; ++round) {  // The first may forward adopted pages.
-    for (ThreadSlot& slot : UsedSlots()) Drain(slot);
-  }
+  DrainAll();
   WalkTree(root_arena, [&](ArenaState& arena, size_t /*depth*/) {
     Usage usage;
     ForEachShard(arena, [&](Shard& shard) { MeasureShard(shard, usage); });

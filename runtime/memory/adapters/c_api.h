@@ -143,6 +143,14 @@ size_t coppice_in_use(const coppice_arena* arena);
 /* Writes the text report of level 0, 1 or 2 on `arena` and its descendants. Returns 0, or EOF if
  * the stream refuses it or memory runs out. */
 int coppice_report(const coppice_arena* arena, int level, FILE* stream);
+/* The same for the summary. */
+int coppice_summary(const coppice_arena* arena, FILE* stream);
+
+/* The heap profile. An interval of 0 is the default, 512 KiB. */
+void coppice_start_heap_profile(size_t mean_bytes_between_samples);
+void coppice_stop_heap_profile(void);
+/* Writes it in pprof's format. Returns 0 or EOF, as above. */
+int coppice_heap_profile(FILE* stream);
 
 /* MemSpaces: for one thread at a time, and with no freeing of single blocks. */
 

@@ -7,6 +7,7 @@
 #include <cstddef>
 
 #include "runtime/memory/arena.h"
+#include "runtime/memory/internal/arena/bump_space.h"
 #include "runtime/memory/internal/slots/accounting.h"
 #include "runtime/memory/internal/state/arena_state.h"
 #include "runtime/memory/internal/state/census.h"
@@ -29,6 +30,16 @@ inline Checks PublicChecks(CheckLevel level) { return static_cast<Checks>(level)
 
 // While other threads run, a wrapping sum may come out slightly negative.
 inline size_t NotNegative(size_t sum) { return static_cast<ptrdiff_t>(sum) < 0 ? 0 : sum; }
+
+// Another thread may have read the figures while the MemSpace changed.
+inline ArenaStats MemSpaceStats(size_t held, size_t in_use, size_t peak) {
+  in_use = std::min(in_use, held);
+  return {.allocated = held,
+          .available = held - in_use,
+          .in_use = in_use,
+          .peak = peak,
+          .page_size = BumpSpace::kPageSize};
+}
 
 inline ArenaStats PublicStats(const ArenaState& arena, const Usage& usage) {
   const size_t held = arena.held.load(std::memory_order_relaxed);

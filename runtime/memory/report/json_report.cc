@@ -1,5 +1,6 @@
 #include "runtime/memory/report/json_report.h"
 
+#include "absl/strings/str_join.h"
 #include "runtime/memory/report/internal/json_writer.h"
 
 namespace coppice {
@@ -43,11 +44,24 @@ void WriteCallSite(JsonWriter& json, const CallSiteUsage& usage) {
   });
 }
 
+void WriteMemSpace(JsonWriter& json, const ArenaStats& stats) {
+  json.Member("allocated", stats.allocated);
+  json.Member("in_use", stats.in_use);
+  json.Member("peak", stats.peak);
+}
+
+// A report repeats this for each phase, so it leaves out what most arenas lack.
 void WriteArenaInBrief(JsonWriter& json, const ArenaSnapshot& arena) {
   json.Member("name", arena.name);
   json.RawMember("parent", arena.depth == 0 ? "null" : std::to_string(arena.parent));
   json.Member("allocated", arena.stats.allocated);
   json.Member("in_use", arena.stats.in_use);
+  if (arena.stats.subtree_peak != 0) {
+    json.Member("subtree_allocated", arena.stats.subtree_allocated);
+    json.Member("subtree_peak", arena.stats.subtree_peak);
+  }
+  if (arena.summed_arenas != 0) json.Member("summed_arenas", arena.summed_arenas);
+  if (!arena.mem_spaces.empty()) WriteObjects(json, "mem_spaces", arena.mem_spaces, WriteMemSpace);
 }
 
 void WriteArena(JsonWriter& json, const ArenaSnapshot& arena) {
@@ -70,6 +84,22 @@ void WritePhase(JsonWriter& json, const Phase& phase) {
   json.Member("freeable", phase.freeable);
   json.Member("freeable_leaked", phase.freeable_leaked);
   WriteObjects(json, "arenas", phase.after.arenas, WriteArenaInBrief);
+  json.Member("peak", phase.peak);
+}
+
+void WriteProfileSite(JsonWriter& json, const ProfileSite& site) {
+  json.Member("arena", site.arena);
+  json.Member("in_use", site.in_use);
+  json.Member("peak", site.peak);
+  json.RawMember("frames", "[" + absl::StrJoin(site.frames, ",") + "]");
+}
+
+void WriteProfile(JsonWriter& json, const ProfileSnapshot& profile) {
+  json.Member("interval", profile.interval);
+  json.ArrayMember("functions", [&] {
+    for (const std::string& function : profile.functions) json.Element(function);
+  });
+  WriteObjects(json, "sites", profile.sites, WriteProfileSite);
 }
 
 }  // namespace
@@ -80,6 +110,8 @@ std::string JsonReport(const Snapshot& snapshot, std::span<const Phase> phases) 
     json.Member("version", kSchemaVersion);
     WriteObjects(json, "arenas", snapshot.arenas, WriteArena);
     WriteObjects(json, "phases", phases, WritePhase);
+    if (snapshot.profile.interval == 0) return;
+    json.ObjectMember("profile", [&] { WriteProfile(json, snapshot.profile); });
   });
 }
 

@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -27,13 +28,20 @@ struct Phase {
   // The part of that still live at the end. Blocks carry no date, so it is the growth of each size
   // class in each arena: a block that replaces an older one like it does not count.
   size_t freeable_leaked = 0;
-  Snapshot after;  // The whole process.
+  Snapshot after;   // The whole process, without the heap profile.
+  size_t peak = 0;  // The most that all arenas held during it, to within 256 KiB a thread.
+};
+
+struct PhaseLogOptions {
+  // In each phase's snapshot, deeper arenas are summed into their ancestor. The root's depth is 0.
+  size_t snapshot_depth = SIZE_MAX;
 };
 
 // One thread drives a log. The figures are exact if the process is quiet in Begin and End.
 class PhaseLog {
  public:
   PhaseLog();
+  explicit PhaseLog(PhaseLogOptions options);
   PhaseLog(const PhaseLog&) = delete;
   PhaseLog& operator=(const PhaseLog&) = delete;
   ~PhaseLog();
@@ -47,6 +55,9 @@ class PhaseLog {
   const std::vector<Phase>& phases() const { return phases_; }
 
  private:
+  void FinishOpenPhase();
+
+  PhaseLogOptions options_;
   std::chrono::steady_clock::time_point created_;
   std::vector<Phase> phases_;
   Phase open_;

@@ -1,112 +1,59 @@
 #include "runtime/memory/report/snapshot.h"
 
-#include <algorithm>
-#include <array>
-#include <cstdio>
-#include <map>
+#include <mutex>
+#include <string_view>
 #include <unordered_map>
-#include <utility>
 
 #include "runtime/memory/internal/arena/shard_directory.h"
-#include "runtime/memory/internal/checks/stack_depot.h"
-#include "runtime/memory/internal/public_views.h"
+#include "runtime/memory/internal/profile/arena_path.h"
+#include "runtime/memory/internal/profile/sample_table.h"
+#include "runtime/memory/internal/stacks/symbols.h"
 #include "runtime/memory/report/internal/snapshot_builder.h"
 
 namespace coppice {
-namespace internal {
 namespace {
 
-class Builder final : public SurveyReader {
- public:
-  void Arena(const SurveyedArena& surveyed, std::string_view name) override {
-    FinishArena();
-    ancestors_.resize(surveyed.depth);
-    ArenaSnapshot& arena = result_.snapshot.arenas.emplace_back();
-    arena.name = name;
-    arena.depth = surveyed.depth;
-    arena.parent = ancestors_.empty() ? 0 : ancestors_.back();
-    arena.limit = surveyed.limit;
-    arena.checks = surveyed.checks;
-    arena.stats = surveyed.stats;
-    ancestors_.push_back(result_.surveyed.size());
-    result_.surveyed.push_back(surveyed);
-  }
+internal::ArenaPath PathOf(const internal::ArenaState& arena) {
+  std::lock_guard guard(internal::slots[arena.home.slot].lock);  // It keeps the tree still.
+  return internal::ArenaPath(arena);
+}
 
-  void SmallBlocks(size_t block_size, size_t in_use, size_t held, size_t pages) override {
-    SizeClassUsage& usage = classes_[block_size];
-    usage = {block_size, usage.blocks_in_use + in_use, usage.blocks_held + held,
-             usage.pages + pages};
-  }
-
-  void LargePage(size_t in_use, size_t held, size_t free_regions, size_t largest_free) override {
-    current().large_pages.push_back({in_use, held, free_regions, largest_free});
-  }
-
-  void RecordedBlock(const Stack& stack, size_t size) override {
-    CallSiteUsage& site = sites_[&stack];
-    ++site.blocks;
-    site.bytes += size;
-  }
-
-  FullSnapshot Finish() {
-    FinishArena();
-    return std::move(result_);
-  }
-
- private:
-  ArenaSnapshot& current() { return result_.snapshot.arenas.back(); }
-
-  const std::vector<std::string>& FramesOf(const Stack& stack) {
-    const auto [entry, added] = frames_.try_emplace(&stack);
-    std::vector<std::string>& frames = entry->second;
-    if (added) {
-      ForEachFrame(stack, [&](void* address, const char* name) {
-        std::array<char, 32> suffix;
-        snprintf(suffix.data(), suffix.size(), " [%p]", address);
-        frames.push_back(std::string(name) + suffix.data());
-      });
+ProfileSnapshot ProfileUnder(const internal::ArenaState& top) {
+  const internal::Profile whole = internal::CopyProfile();
+  const internal::ArenaPath top_path = PathOf(top);
+  ProfileSnapshot profile;
+  profile.interval = whole.mean_interval;
+  std::unordered_map<uint64_t, size_t> by_frame;
+  std::unordered_map<std::string, size_t> by_name;
+  const auto function_of = [&](internal::Frame frame) {
+    const auto [entry, added] = by_frame.try_emplace(frame.bits());
+    if (!added) return entry->second;
+    const auto [named, is_new] = by_name.try_emplace(NameOf(frame).data(), by_name.size());
+    if (is_new) profile.functions.push_back(named->first);
+    return entry->second = named->second;
+  };
+  for (const internal::SiteFigures& figures : whole.sites) {
+    if (figures.live_bytes == 0 && figures.bytes_at_peak == 0) continue;
+    if (!figures.arena.starts_with(top_path.text())) continue;
+    const std::string_view below = figures.arena.substr(top_path.text().size());
+    if (!below.empty() && below[0] != '/') continue;
+    ProfileSite& site = profile.sites.emplace_back();
+    site.arena.append(top.name).append(below);
+    for (const internal::Frame frame : OutsideTheRuntime(figures.stack->frames())) {
+      site.frames.push_back(function_of(frame));
     }
-    return frames;
+    site.in_use = figures.live_bytes;
+    site.peak = figures.bytes_at_peak;
   }
-
-  void FinishArena() {
-    for (auto& [size, usage] : std::exchange(classes_, {})) {
-      usage.blocks_in_use = std::min(NotNegative(usage.blocks_in_use), usage.blocks_held);
-      current().size_classes.push_back(usage);
-    }
-    if (sites_.empty()) return;
-    // Stacks that differ only inside the runtime are one call site.
-    std::map<std::vector<std::string>, CallSiteUsage> by_frames;
-    for (const auto& [stack, usage] : std::exchange(sites_, {})) {
-      CallSiteUsage& site = by_frames[FramesOf(*stack)];
-      site.blocks += usage.blocks;
-      site.bytes += usage.bytes;
-    }
-    std::vector<CallSiteUsage>& sites = current().call_sites;
-    for (const auto& [frames, site] : by_frames) sites.push_back({frames, site.blocks, site.bytes});
-    std::stable_sort(sites.begin(), sites.end(),
-                     [](const auto& a, const auto& b) { return a.bytes > b.bytes; });
-  }
-
-  FullSnapshot result_;
-  std::vector<size_t> ancestors_;
-  std::map<size_t, SizeClassUsage> classes_;
-  std::unordered_map<const Stack*, CallSiteUsage> sites_;
-  std::unordered_map<const Stack*, std::vector<std::string>> frames_;
-};
+  return profile;
+}
 
 }  // namespace
 
-FullSnapshot TakeFullSnapshot(ArenaState& top) {
-  Builder builder;
-  Survey(top, builder);
-  return builder.Finish();
-}
-
-}  // namespace internal
-
 Snapshot TakeSnapshot(const Arena* top) {
-  return internal::TakeFullSnapshot(internal::LiveHeirOf(internal::StateOrRoot(top))).snapshot;
+  Snapshot snapshot = internal::SnapshotOfArenas(top);
+  snapshot.profile = ProfileUnder(internal::LiveHeirOf(internal::StateOrRoot(top)));
+  return snapshot;
 }
 
 }  // namespace coppice

@@ -15,7 +15,7 @@ struct SizeClassUsage {
   size_t block_size = 0;
   size_t blocks_in_use = 0;
   size_t blocks_held = 0;
-  size_t pages = 0;  // A young arena's pages mix sizes, and count for each size that they hold.
+  size_t pages = 0;  // Pages that mix sizes count for each size that they hold.
 };
 
 struct LargePageUsage {
@@ -42,10 +42,30 @@ struct ArenaSnapshot {
   std::vector<SizeClassUsage> size_classes;  // By size.
   std::vector<LargePageUsage> large_pages;
   std::vector<CallSiteUsage> call_sites;  // Most bytes first.
+
+  // Those that it owns. Their pages are in `stats` too, where all of each counts as in use.
+  std::vector<ArenaStats> mem_spaces;
+  // The descendants that PhaseLogOptions::snapshot_depth has left out. The figures include theirs.
+  size_t summed_arenas = 0;
+};
+
+// The heap profile's estimate for one call stack in one arena.
+struct ProfileSite {
+  std::string arena;           // The names from the top of the snapshot down, with slashes between.
+  std::vector<size_t> frames;  // Innermost first: indexes into ProfileSnapshot::functions.
+  size_t in_use = 0;
+  size_t peak = 0;  // What was live when the process's heap was largest.
+};
+
+struct ProfileSnapshot {
+  size_t interval = 0;  // The mean bytes between samples, or 0 if there is no profile.
+  std::vector<std::string> functions;
+  std::vector<ProfileSite> sites;
 };
 
 struct Snapshot {
   std::vector<ArenaSnapshot> arenas;  // Each is followed by its descendants.
+  ProfileSnapshot profile = {};       // See heap_profile.h.
 };
 
 // Of `top` and its descendants; null is the root. Any thread may call, while arenas below `top`

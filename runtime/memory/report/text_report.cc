@@ -4,14 +4,12 @@
 #include <string_view>
 
 #include "runtime/memory/report/internal/report_text.h"
+#include "runtime/memory/report/internal/snapshot_builder.h"
 
 namespace coppice {
 namespace {
 
 using internal::Printf;
-
-// Deeper arenas are indented no further, or a long chain's report would be quadratic.
-constexpr size_t kMaxIndentedDepth = 32;
 
 std::string Hex(size_t value) { return Printf("0x%zx", value); }
 
@@ -23,7 +21,7 @@ std::string OneLine(size_t allocated, size_t in_use) {
 class Table {
  public:
   Table(std::string& text, size_t depth)
-      : text_(text), indent_(2 * std::min(depth, kMaxIndentedDepth)) {}
+      : text_(text), indent_(internal::IndentOf(depth)) {}
 
   void Line(std::string_view line) { text_.append(indent_, ' ').append(line).append("\n"); }
 
@@ -92,17 +90,20 @@ std::string TextReport(const Snapshot& snapshot, int level) {
     Table table(text, arena.depth);
     table.Arena(arena);
     if (level >= 2) table.Details(arena);
+    for (const ArenaStats& space : arena.mem_spaces) {
+      Table(text, arena.depth + 1).Totals(internal::kMemSpaceName, space);
+    }
   }
   return text;
 }
 
-std::string TextReport(const Arena* top, int level) { return TextReport(TakeSnapshot(top), level); }
+std::string TextReport(const Arena* top, int level) { return TextReport(internal::SnapshotOfArenas(top), level); }
 
 std::string TextReport(const MemSpace& space, int level) {
   const ArenaStats stats = space.Stats();
   if (level <= 0) return OneLine(stats.allocated, stats.in_use);
   std::string text;
-  Table(text, 0).Totals("OCG mem space", stats);
+  Table(text, 0).Totals(internal::kMemSpaceName, stats);
   return text;
 }
 

@@ -7,6 +7,7 @@
 
 #include "absl/strings/str_format.h"
 #include "runtime/memory/report/internal/json_writer.h"
+#include "runtime/memory/report/internal/report_text.h"
 
 namespace coppice {
 namespace {
@@ -19,7 +20,7 @@ struct Sample {
   bool operator==(const Sample&) const = default;
 };
 
-// Gives each arena a track, and the same one in every snapshot.
+// Gives each arena and MemSpace a track, and the same one in every snapshot.
 class Tracks {
  public:
   // Returns a sample for each track so far; those of arenas that have ended are zero.
@@ -27,12 +28,18 @@ class Tracks {
     std::vector<Sample> samples(names_.size());
     std::vector<size_t> track_of_arena;
     std::map<std::pair<size_t, std::string_view>, size_t> namesakes;
+    const auto sample = [&](size_t parent, std::string_view name, const ArenaStats& stats) {
+      const size_t track = TrackAt({parent, std::string(name), namesakes[{parent, name}]++});
+      samples.resize(names_.size());
+      samples[track] = {stats.in_use, stats.available};
+      return track;
+    };
     for (const ArenaSnapshot& arena : snapshot.arenas) {
       const size_t parent = arena.depth == 0 ? kNoParent : track_of_arena[arena.parent];
-      const size_t track = TrackAt({parent, arena.name, namesakes[{parent, arena.name}]++});
-      track_of_arena.push_back(track);
-      samples.resize(names_.size());
-      samples[track] = {arena.stats.in_use, arena.stats.available};
+      track_of_arena.push_back(sample(parent, arena.name, arena.stats));
+      for (const ArenaStats& space : arena.mem_spaces) {
+        sample(track_of_arena.back(), internal::kMemSpaceName, space);
+      }
     }
     return samples;
   }
@@ -87,6 +94,7 @@ void WriteSlice(JsonWriter& json, const Phase& phase) {
       json.Member("total", phase.total);
       json.Member("freeable", phase.freeable);
       json.Member("freeable_leaked", phase.freeable_leaked);
+      json.Member("peak", phase.peak);
     });
   });
 }

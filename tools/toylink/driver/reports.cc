@@ -3,6 +3,7 @@
 #include <chrono>
 
 #include "llvm/Support/raw_ostream.h"
+#include "runtime/memory/report/heap_profile.h"
 #include "runtime/memory/report/html_report.h"
 #include "runtime/memory/report/json_report.h"
 #include "runtime/memory/report/text_report.h"
@@ -16,6 +17,8 @@ void PhaseWatch::Begin(std::string_view name) {
 
 void PhaseWatch::Configure(const Options& options) {
   watching_ = options.phase_stats || WantsReportFiles(options);
+  // A link's heap is small, so the usual interval would leave it few samples.
+  if (!options.heap_profile.empty()) StartHeapProfile(16 << 10);
 }
 
 const PhaseLog& PhaseWatch::End() {
@@ -24,13 +27,18 @@ const PhaseLog& PhaseWatch::End() {
 }
 
 bool WantsReportFiles(const Options& options) {
-  return !options.memory_reports.empty() || !options.time_trace.empty();
+  return !options.memory_reports.empty() || !options.time_trace.empty() ||
+ !options.heap_profile.empty();
 }
 
 void WriteReportFiles(const Options& options, const PhaseLog& log) {
+  if (!options.heap_profile.empty()) {
+    StopHeapProfile();
+    WriteTextFile(options.heap_profile, HeapProfile());
+  }
   for (const std::string_view path : options.memory_reports) {
     const auto report = path.ends_with(".json") ? JsonReport : HtmlReport;
-    WriteTextFile(path, report(log.phases().back().after, log.phases()));
+    WriteTextFile(path, report(TakeSnapshot(), log.phases()));
   }
   if (!options.time_trace.empty()) WriteTextFile(options.time_trace, TraceReport(log.phases()));
 }
@@ -38,8 +46,9 @@ void WriteReportFiles(const Options& options, const PhaseLog& log) {
 void PrintReports(const Link& link, const PhaseLog& log, llvm::raw_ostream& err) {
   const Options& options = link.options;
   if (options.memory_stats) {
-    err << TextReport(Arena::Root(), *options.memory_stats)
-        << TextReport(link.records, *options.memory_stats);
+    err << TextReport(Arena::Root(), *options.memory_stats);
+    // The other levels have the MemSpace beneath its owner.
+    if (*options.memory_stats == 0) err << TextReport(link.records, 0);
   }
   if (options.phase_stats) {
     err << PhaseReport(log);

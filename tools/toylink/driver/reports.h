@@ -15,7 +15,7 @@ class PhaseWatch {
  public:
   void Begin(std::string_view name);
 
-  // Later phases cost nothing, unless the options ask for a report on them.
+  // Later phases cost nothing, unless the options ask for a report on them or a heap profile.
   void Configure(const Options& options);
 
   const PhaseLog& End();

@@ -271,6 +271,7 @@ constexpr Flag kFlags[] = {
     {"stat", kRequired, SetStat, "phase-wise", "Print each phase's memory and time"},
     {"memory-report", kRequired, AddMemoryReport, "FILE", "Write the arenas to FILE.json or FILE.html"},
     {"time-trace", kRequired, SetText<&Options::time_trace>, "FILE", "Write the phases as a Chrome trace"},
+    {"heap-profile", kRequired, SetText<&Options::heap_profile>, "FILE", "Write a heap profile for pprof"},
     {"help", kNone, Set<&Options::help>, "", "Print this text"},
     {"version", kNone, Set<&Options::version>, "", "Print the version"},
     {"v V", kNone, Set<&Options::show_version>},

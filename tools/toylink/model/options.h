@@ -146,6 +146,7 @@ struct Options {
   bool phase_stats = false;
   ArenaVector<std::string_view> memory_reports;
   std::string_view time_trace;
+  std::string_view heap_profile;
 
   ArenaVector<std::string_view> warnings;  // About the command line itself.
 };

@@ -161,9 +161,13 @@ void* AllocateLarge(Shard& shard, Request& request) {
 void* AllocateUnchecked(Shard& shard, Request& request) {
   if (const size_t size = SizeForAlignment(request.size, request.alignment);
       size <= kMaxSmallSize) {
-    return request.sampled
-               ? SampledFromMixedPages(shard, ClassOf(size), std::max(request.alignment, kGranule))
-               : AllocateSmall(shard, ClassOf(size), request.alignment);
+    if (request.sampled) [[unlikely]] {
+      const size_t alignment = std::max(request.alignment, kGranule);
+      if (void* block = SampledFromMixedPages(shard, ClassOf(size), alignment)) return block;
+      request.sampled = false;  // A sample must not be what makes a limit refuse.
+      this_thread.refused_by = nullptr;
+    }
+    return AllocateSmall(shard, ClassOf(size), request.alignment);
   }
   if (request.size + request.alignment <= LargeHeap::kMaxSize) return AllocateLarge(shard, request);
   auto* heap = Heap::In<ExtentHeap>(shard, kExtentHeap);
@@ -224,7 +228,9 @@ bool IsPossible(size_t size, size_t alignment) {
   ArenaState& arena = LiveHeirOf(named);
   if (UsesCheckedHeap(arena)) return AllocateChecked(arena, request);
   void* block = InMyShard(arena, [&](Shard& shard) { return AllocateUnchecked(shard, request); });
-  if (request.sampled && block != nullptr) ReportSampleAllocated(arena, block, request.size);
+  if (request.sampled && block != nullptr) {
+    ReportSampleAllocated(arena, block, request.size, request.size);
+  }
   return block;
 }
 

@@ -19,6 +19,7 @@ class BumpJournal {
     kTookPage,
     kExposedBlock,  // To a sanitizer.
     kRewound,       // Past a mark, which is stale from then on.
+    kSampledBlock,  // For the heap profile. These are noted before the first mark too.
   };
 
   struct Entry {

@@ -5,9 +5,11 @@
 #include <utility>
 
 #include "runtime/memory/internal/arena/blocks.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/base/list.h"
 #include "runtime/memory/internal/base/sanitizer.h"
 #include "runtime/memory/internal/pages/extent.h"
+#include "runtime/memory/internal/profile/sample_table.h"
 #include "runtime/memory/internal/slots/thread_slot.h"
 #include "runtime/memory/internal/state/message.h"
 
@@ -87,6 +89,7 @@ void* BumpSpace::AllocateSlow(size_t size, size_t alignment) {
     sanitizer::Mark(block, size, sanitizer::Access::kUninitialized);
     Note(Event::kExposedBlock, {block, size});
   }
+  if (rounded > BytesBeforeSample()) Sample(block, size, rounded);
   SetRun(run, rounded);
   return block;
 }
@@ -95,6 +98,23 @@ void BumpSpace::SetRun(Run run, size_t handed_out) {
   ever_less_cursor_.set(Ever() + handed_out - Address(run.base));
   cursor_.set(run.base);
   end_ = run.base + run.size;
+  limit_ = run.base + std::min(run.size, BytesBeforeSample());
+}
+
+size_t BumpSpace::BytesBeforeSample() {
+  const uint32_t epoch = sampling_epoch.get();
+  if (epoch == 0) return SIZE_MAX;
+  if (std::exchange(sample_epoch_, epoch) != epoch) {
+    ever_at_sample_ = Ever() + NextSampleInterval() - 1;
+  }
+  return ever_at_sample_ - Ever();
+}
+
+void BumpSpace::Sample(char* block, size_t size, size_t rounded) {
+  sample_epoch_ = 0;  // The next interval begins after this block.
+  if (!journal_.Reserve(*owner_, 1)) return;
+  journal_.Push({Event::kSampledBlock, in_use(), Ever(), block, size, nullptr});
+  ReportSampleAllocated(*owner_, block, size, rounded);
 }
 
 void BumpSpace::FileTail(Run run) {
@@ -158,8 +178,8 @@ BumpSpace::Run BumpSpace::TakePage(size_t size, size_t alignment) {
     ReleaseSparePage();  // It must not be what makes a limit refuse.
     page = AllocateMemSpacePage(*owner_, size, alignment);
     if (page == nullptr) return {};
-    held_ += size;
-    peak_ = std::max(peak_, held_);
+    held_.add(size);
+    peak_.set(std::max(peak(), held()));
     // A request of a page or more takes all but the end.
     const size_t taken = size == kPageSize ? 0 : size - kUnit;
     sanitizer::Forbid(page->base + taken, page->bytes() - taken);
@@ -186,7 +206,7 @@ void BumpSpace::Rewind(const Position& mark) {
   if (entry != nullptr && entry->ever >= mark.ever) ReportStaleMark(owner_);
 
   SetRun({mark.cursor, static_cast<size_t>(mark.end - mark.cursor)}, 0);
-  taken_back_ = Ever() - mark.in_use;
+  taken_back_.set(Ever() - mark.in_use);
   highest_mark_ = mark.in_use;
   // A rewind may be how a program recovers from a limit, so it goes without the entry if it must.
   if (passes_a_mark && journal_.Reserve(*owner_, 1)) Note(Event::kRewound, {});
@@ -206,7 +226,7 @@ void BumpSpace::Undo(const BumpJournal::Entry& entry) {
         ReleaseSparePage();
         spare_page_ = page;
       } else {
-        held_ -= run.size;
+        held_.set(held() - run.size);
         FreeMemSpacePage(*page);
       }
       return;
@@ -214,6 +234,8 @@ void BumpSpace::Undo(const BumpJournal::Entry& entry) {
     case Event::kExposedBlock:
       // The rest of a longer block is about to be unmapped.
       return sanitizer::Forbid(run.base, std::min(run.size, kMaxPooled));
+    case Event::kSampledBlock:
+      return ReportSampleFreed(run.base);
     case Event::kRewound:
       return;
   }
@@ -226,11 +248,14 @@ void BumpSpace::Reset() {
 
 void BumpSpace::ReleaseSparePage() {
   if (spare_page_ == nullptr) return;
-  held_ -= kPageSize;
+  held_.set(held() - kPageSize);
   FreeMemSpacePage(*std::exchange(spare_page_, nullptr));
 }
 
 void BumpSpace::ReleaseMemory() {
+  for (const auto* entry = journal_.newest(); entry != nullptr; entry = entry->older) {
+    if (entry->event == Event::kSampledBlock) ReportSampleFreed(entry->base);
+  }
   journal_.Release();
   ReleaseSparePage();
   while (pages_ != nullptr) FreeMemSpacePage(*std::exchange(pages_, pages_->next_pending));
@@ -238,10 +263,10 @@ void BumpSpace::ReleaseMemory() {
 
 void BumpSpace::Clear() {
   SetRun({}, 0);
-  taken_back_ = Ever();
+  taken_back_.set(Ever());
   pages_ = nullptr;
   spare_page_ = nullptr;
-  held_ = 0;
+  held_.set(0);
   ++generation_;
   marked_ = false;
   highest_mark_ = 0;

@@ -1,4 +1,6 @@
 // The inside of a MemSpace. One thread uses it; the registry lets arenas and reports find it.
+//
+// While a heap profile runs, the inline path's limit stops short of the next byte to sample.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_BUMP_SPACE_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_BUMP_SPACE_H_
@@ -35,12 +37,12 @@ class BumpSpace {
   BumpSpace& operator=(const BumpSpace&) = delete;
   ~BumpSpace();
 
-  // Null if the current run is too short.
+  // Null if the block would pass the limit.
   void* AllocateFast(size_t size) {
     const size_t rounded = RoundUp(size, 8);
     char* block = cursor_.get();
     // 0, which is also what an overflow gives, wraps round and fails the test.
-    if (__builtin_expect(rounded - 1 >= static_cast<size_t>(end_ - block), 0)) return nullptr;
+    if (__builtin_expect(rounded - 1 >= static_cast<size_t>(limit_ - block), 0)) return nullptr;
     cursor_.set(block + rounded);
     if (block == nullptr) __builtin_unreachable();
     return block;
@@ -51,7 +53,7 @@ class BumpSpace {
     char* cursor = cursor_.get();
     const size_t gap = Address(cursor) & 8;
     if (__builtin_expect(rounded - 1 >= kMaxRequest, 0)) return nullptr;
-    if (__builtin_expect(gap + rounded > static_cast<size_t>(end_ - cursor), 0)) return nullptr;
+    if (__builtin_expect(gap + rounded > static_cast<size_t>(limit_ - cursor), 0)) return nullptr;
     char* block = cursor + gap;
     ever_less_cursor_.set(ever_less_cursor_.get() - gap);
     cursor_.set(block + rounded);
@@ -71,9 +73,10 @@ class BumpSpace {
 
   // Null once the owner has been destroyed.
   ArenaState* owner() const { return owner_; }
-  size_t held() const { return held_; }
-  size_t peak() const { return peak_; }
-  size_t in_use() const { return Ever() - taken_back_; }
+  // Any thread may read these three, though `in_use` may then be anything for an instant.
+  size_t held() const { return held_.get(); }
+  size_t peak() const { return peak_.get(); }
+  size_t in_use() const { return Ever() - taken_back_.get(); }
 
   // Follows an arena's end: `heir` is its parent in a merge, itself in a reset, or null.
   static void Rehome(ArenaState& arena, ArenaState* heir);
@@ -86,6 +89,8 @@ class BumpSpace {
   BumpSpace* next = nullptr;
 
  private:
+  friend struct DebuggerLayout;
+
   // An unused stretch. Only those on the overflow list have a size.
   struct Tail {
     Tail* next;
@@ -103,6 +108,10 @@ class BumpSpace {
   size_t Ever() const { return ever_less_cursor_.get() + Address(cursor_.get()); }
   // Makes `run` the one to bump through, and counts `handed_out` more bytes.
   void SetRun(Run run, size_t handed_out);
+  // How many bytes come before the next one that the heap profile wants.
+  size_t BytesBeforeSample();
+  // The space has not yet counted the block.
+  void Sample(char* block, size_t size, size_t rounded);
   // Keeps an unused stretch for later.
   void FileTail(Run run);
   // These two return an empty run if they find none.
@@ -121,19 +130,23 @@ class BumpSpace {
   // Becomes empty, and leaves its memory to whoever releases it.
   void Clear();
 
-  // Other threads read these two for reports.
+  // Other threads read the relaxed members for reports.
   Relaxed<char*> cursor_;
-  char* end_ = nullptr;
+  char* limit_ = nullptr;
   Relaxed<size_t> ever_less_cursor_;
+  char* end_ = nullptr;  // Of the current run.
 
   ArenaState* owner_;
   MemSpaceLink link_{this};
   Page* pages_ = nullptr;  // Linked by next_pending, which such pages never need.
   // One that a rewind emptied: else a loop at a page's end would take and return one each time.
   Page* spare_page_ = nullptr;
-  size_t held_ = 0;
-  size_t peak_ = 0;
-  size_t taken_back_ = 0;  // By rewinds and resets.
+  Relaxed<size_t> held_;
+  Relaxed<size_t> peak_;
+  Relaxed<size_t> taken_back_;  // By rewinds and resets.
+
+  size_t ever_at_sample_ = 0;
+  uint32_t sample_epoch_ = 0;  // The profile for which that was drawn, or 0.
 
   uint64_t generation_;  // Differs between spaces, and changes at each reset.
   bool marked_ = false;

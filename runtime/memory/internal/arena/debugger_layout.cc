@@ -3,6 +3,7 @@
 #include <cstddef>
 
 #include "runtime/memory/internal/arena/blocks.h"
+#include "runtime/memory/internal/arena/bump_space.h"
 #include "runtime/memory/internal/heaps/heap.h"
 #include "runtime/memory/internal/pages/ended_pages.h"
 #include "runtime/memory/internal/pages/page_map.h"
@@ -15,20 +16,26 @@ namespace coppice::internal {
 
 struct DebuggerLayout {
   static constexpr size_t kHeapShard = offsetof(Heap, shard_);
+  static constexpr size_t kSpaceHeld = offsetof(BumpSpace, held_);
+  static constexpr size_t kSpaceCursor = offsetof(BumpSpace, cursor_);
+  static constexpr size_t kSpaceEverLessCursor = offsetof(BumpSpace, ever_less_cursor_);
+  static constexpr size_t kSpaceTakenBack = offsetof(BumpSpace, taken_back_);
 
   const void* root;
   const void* leaves;
   const void* oldest_ended;
+  const void* process_peak;
   struct {
     char name[24];
     size_t value;
-  } facts[40];  // An empty name ends them.
+  } facts[48];  // An empty name ends them.
 };
 
 constinit const DebuggerLayout coppice_debugger_layout = {
     &root_arena,
     page_map,
     &oldest_ended_range,
+    &process_totals.peak,
     {
         {"arena.home", offsetof(ArenaState, home)},
         {"arena.parent", offsetof(ArenaState, parent)},
@@ -38,6 +45,14 @@ constinit const DebuggerLayout coppice_debugger_layout = {
         {"arena.peak", offsetof(ArenaState, peak)},
         {"arena.limit", offsetof(ArenaState, limit)},
         {"arena.checks", offsetof(ArenaState, checks)},
+        {"arena.subtree_peak", offsetof(ArenaState, subtree_peak)},
+        {"arena.spaces", offsetof(ArenaState, mem_spaces)},
+        {"link.space", offsetof(MemSpaceLink, space)},
+        {"link.next", offsetof(MemSpaceLink, next)},
+        {"space.held", DebuggerLayout::kSpaceHeld},
+        {"space.cursor", DebuggerLayout::kSpaceCursor},
+        {"space.ever_less_cursor", DebuggerLayout::kSpaceEverLessCursor},
+        {"space.taken_back", DebuggerLayout::kSpaceTakenBack},
         {"shard.arena", offsetof(Shard, arena)},
         {"shard.next", offsetof(Shard, next)},
         {"shard.children", offsetof(Shard, children)},

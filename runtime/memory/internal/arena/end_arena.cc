@@ -9,6 +9,7 @@
 #include "runtime/memory/internal/arena/current_arena.h"
 #include "runtime/memory/internal/arena/escape_watch.h"
 #include "runtime/memory/internal/arena/first_page.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/heaps/heap.h"
@@ -21,7 +22,6 @@ namespace coppice::internal {
 
 constinit std::atomic<EndHook> phase_hook{nullptr};
 constinit std::atomic<EndHook> leak_hook{nullptr};
-constinit std::atomic<EndHook> sample_hook{nullptr};
 
 namespace {
 
@@ -88,9 +88,7 @@ void CallEndHooks(ArenaState& arena, ArenaState* heir) {
     hook(arena, heir);
   }
   if (arena.has_samples.get()) [[unlikely]] {
-    arena.has_samples.set(false);
-    if (heir != nullptr) heir->has_samples.set(true);
-    if (const EndHook hook = sample_hook.load(std::memory_order_relaxed)) hook(arena, heir);
+    ReportSampledArenaEnds(arena, heir);
   }
 }
 

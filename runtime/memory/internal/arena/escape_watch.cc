@@ -53,7 +53,7 @@ struct Ending {
   const void* dying_handle;
   const Ending* outer;
 };
-[[gnu::tls_model("initial-exec")]] constinit thread_local const Ending* innermost = nullptr;
+constinit thread_local const Ending* innermost = nullptr;
 
 bool IsEndingOnThisThread(const ArenaState& arena) {
   const Ending* ending = innermost;

@@ -127,8 +127,7 @@ void EscapeList::ScanBlock(CheckedPage& page, size_t index) {
 // Afterwards each page of the subtree knows all of its free blocks.
 void EscapeList::ReturnFreedBlocks() {
   PauseAll();
-  // Twice: the first round may forward adopted pages to slots that it has passed.
-  for (int round = 0; round < 2; ++round) std::ranges::for_each(UsedSlots(), Drain);
+  DrainAll();
   for (ArenaState* arena : subtree_) {
     ForEachShard(*arena,
                  [](Shard& shard) { ForEachHeap(shard, [](Heap& heap) { heap.FlushCaches(); }); });

@@ -76,7 +76,7 @@ void SampleIfDue(void* block, size_t size) {
   if (!MaySample(size) || !IsSampleDue(size)) return;
   if (page.kind == PageKind::kLarge) LargeHeap::IsSampled(block) = true;
   if (page.kind == PageKind::kExtent) page.used = 1;
-  ReportSampleAllocated(*BlockOwner(block), block, size);
+  ReportSampleAllocated(*BlockOwner(block), block, size, size);
 }
 
 // The caller holds its slot's lock, which is the page's.
@@ -189,9 +189,9 @@ void* ResizeInPlace(Page& page, void* block, size_t size) {
       return static_cast<ExtentHeap*>(page.heap)->Resize(page, size);
     }
     default: {
-      if (page.kind == PageKind::kMixed && *MapAt(page, block) >= kClassCount) {
-        // A sampled block moves, which ends its sample.
-        if (*MapAt(page, block) != kBigBlock) return nullptr;
+      if (page.kind == PageKind::kMixed && *MapAt(page, block) == kBigBlock) {
+        // It cannot be marked as a sample, so growth where it is would escape the heap profile.
+        if (sampling_epoch.get() != 0 && size > BlockSize(block)) return nullptr;
         if (page.slot.get() == this_slot) {
           const OwnSlotLock lock(slots[this_slot]);
           if (static_cast<MixedHeap*>(page.heap)->ResizeAtWindow(page, block, size)) return block;

@@ -1,6 +1,7 @@
 // Changes which limits and subtree totals an arena counts in: Reparent and SetLimit.
 
 #include "runtime/memory/internal/arena/exhaustion.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/slots/accounting.h"
@@ -83,6 +84,7 @@ bool ReparentArena(ArenaState& arena, ArenaState& named_parent) noexcept {
     return beneath_itself || arena.parent == &parent || Move(arena, parent) ? &arena : nullptr;
   });
   if (beneath_itself) Misuse("an arena cannot be moved beneath itself", &arena);
+  if (moved != nullptr) ReportArenaMoved(arena);
   return moved != nullptr;
 }
 

@@ -11,6 +11,7 @@
 #include "runtime/memory/internal/arena/bump_space.h"
 #include "runtime/memory/internal/arena/debugger_layout.h"
 #include "runtime/memory/internal/arena/escape_watch.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/base/os.h"
 #include "runtime/memory/internal/base/sanitizer.h"
@@ -52,8 +53,7 @@ void UnlockWorld() {
 }
 
 std::array<SpinLock*, 5> PoolLocks() {
-  return {&ChunkPoolLock(), &StackDepotLock(), &MetadataPoolLock(), &SpanPoolLock(),
-          &SymbolizerLock()};
+  return {&EndedPagesLock(), &ChunkPoolLock(), &SampleTableLock(), &MetadataPoolLock(), &SpanPoolLock()};
 }
 
 // In the order in which they are taken.
@@ -182,6 +182,7 @@ void InitializeProcess() {
     ChooseCheckSecrets();
     TuneFromEnvironment();
     WatchEscapesIfAsked();
+    SampleIfAsked();
     os::PrepareProcessFence();
     before_abort.store(LetGoOfEverything, std::memory_order_relaxed);
     has_exit_key.set(pthread_key_create(&exit_key, LeaveSlot) == 0);

@@ -1,57 +1,93 @@
 #include "runtime/memory/internal/arena/sampling.h"
 
-#include <algorithm>
+#include <mutex>
 
 #include "runtime/memory/internal/arena/process.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
+#include "runtime/memory/internal/profile/profile_file.h"
+#include "runtime/memory/internal/profile/sample_table.h"
 
 namespace coppice::internal {
-
 namespace {
 
-// Release and acquire: a sampler is complete before it is called.
-constinit std::atomic<const Sampler*> current{nullptr};
+// The caller holds a WorldLock, or no thread has a slot yet.
+void SetSampling(bool on) {
+  static constinit uint32_t epochs = 0;
+  sampling_epoch.set(on ? ++epochs : 0);
+  divert_allocations.set(on);
+  for (ThreadSlot& slot : UsedSlots()) slot.gate.inline_key.set(on ? kNoSlot : slot.gate.key.get());
+}
 
-ptrdiff_t NextInterval(const Sampler& sampler) {
-  return static_cast<ptrdiff_t>(std::min(sampler.next_interval(), kMaxRequest));
+// Runs after the program's static destructors, and before the malloc's reports, which allocate.
+[[gnu::destructor(103)]] void AtExit() {
+  if (!HasProfileFile()) return;
+  // Not StopSampling, which would wait for ever for the locks of threads that a fork left behind.
+  sampling_epoch.set(0);
+  WriteProfileFile();
 }
 
 }  // namespace
 
 constinit Relaxed<uint32_t> sampling_epoch;
 
-void SetSampler(const Sampler* sampler) {
-  static constinit uint32_t epochs = 0;
+void SampleIfAsked() {
+  ChooseProfileFile();
+  if (!HasProfileFile()) return;
+  OpenSampleTable(kDefaultSampleInterval);
+  SetSampling(true);
+}
+
+void StartSampling(size_t mean_interval) {
   InitializeProcess();
   const WorldLock lock;
-  current.store(sampler, std::memory_order_release);
-  sampling_epoch.set(sampler != nullptr ? ++epochs : 0);
-  divert_allocations.set(sampler != nullptr);
-  for (ThreadSlot& slot : UsedSlots()) {
-    slot.gate.inline_key.set(sampler != nullptr ? kNoSlot : slot.gate.key.get());
-  }
+  OpenSampleTable(mean_interval);
+  SetSampling(true);
+}
+
+void StopSampling() {
+  InitializeProcess();
+  const WorldLock lock;
+  SetSampling(false);
+  CloseSampleTable();
 }
 
 bool IsSampleDue(size_t size) {
-  const Sampler* sampler = current.load(std::memory_order_acquire);
-  if (sampler == nullptr || size > kMaxRequest) return false;
-  if (const uint32_t epoch = sampling_epoch.get(); epoch != this_thread.sampling_epoch) {
+  const uint32_t epoch = sampling_epoch.get();
+  if (epoch != this_thread.sampling_epoch) {
     this_thread.sampling_epoch = epoch;
-    this_thread.bytes_to_sample = NextInterval(*sampler) - static_cast<ptrdiff_t>(size);
-    if (this_thread.bytes_to_sample > 0) return false;
+    const size_t interval = NextSampleInterval();
+    if (size < interval) {
+      this_thread.bytes_to_sample = static_cast<ptrdiff_t>(interval - size);
+      return false;
+    }
   }
-  this_thread.bytes_to_sample = NextInterval(*sampler);
-  return true;
+  this_thread.bytes_to_sample = static_cast<ptrdiff_t>(NextSampleInterval());
+  return epoch != 0;
 }
 
-void ReportSampleAllocated(ArenaState& arena, void* block, size_t size) {
-  if (!arena.has_samples.get()) arena.has_samples.set(true);
-  if (const Sampler* sampler = current.load(std::memory_order_acquire)) {
-    sampler->allocated(arena, block, size);
-  }
+void ReportSampleAllocated(ArenaState& arena, void* block, size_t size, size_t counted) {
+  const Stack* stack = CaptureStack(kMaxStackDepth);
+  if (stack == nullptr) return;
+  std::lock_guard guard(MySlot().lock);
+  AddSample(arena, block, *stack, size, counted);
 }
 
 void ReportSampleFreed(void* block) {
-  if (const Sampler* sampler = current.load(std::memory_order_acquire)) sampler->freed(block);
+  if (sampling_epoch.get() != 0) RemoveSample(block);
+}
+
+void ReportSampledArenaEnds(ArenaState& arena, ArenaState* heir) {
+  arena.has_samples.set(false);
+  std::lock_guard guard(slots[arena.home.slot].lock);
+  HandOverSamples(arena, heir);
+}
+
+void ReportArenaMoved(ArenaState& arena) {
+  if (sampling_epoch.get() == 0) return;
+  const WorldLock lock;
+  WalkTree(arena, [](ArenaState& moved, size_t /*depth*/) {
+    if (moved.has_samples.get()) HandOverSamples(moved, &moved);
+  });
 }
 
 }  // namespace coppice::internal

@@ -1,12 +1,12 @@
-// Picks blocks of unchecked arenas for a heap profile.
+// Picks the blocks of unchecked arenas that the heap profile records.
 //
-// While a sampler is set, inline allocation is shut out of every gate, and the paths behind it
-// count down each thread's bytes. So without one, the fast path has nothing to do.
+// While it runs, inline allocation is shut out of every gate, and the paths behind it count down
+// each thread's bytes. So while it does not, the fast path has nothing to do. A MemSpace counts its
+// own bytes; see bump_space.h.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_SAMPLING_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_ARENA_SAMPLING_H_
 
-#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -15,19 +15,10 @@
 
 namespace coppice::internal {
 
-// Its functions are called with no lock held, on any thread.
-struct Sampler {
-  // How many bytes the calling thread is to allocate before its next sample.
-  size_t (*next_interval)();
-  void (*allocated)(ArenaState& arena, void* block, size_t size);
-  // Before a sampled block is freed or resized. The block may be one of an earlier sampler.
-  void (*freed)(void* block);
-};
+// Obeys COPPICE_PROFILE. Start-up calls it, before any thread has a slot.
+void SampleIfAsked();
 
-// Null stops sampling. Calls that have begun may still come, so a Sampler must stay valid.
-void SetSampler(const Sampler* sampler);
-
-// Counts the samplers that have been set, and is 0 while there is none.
+// Numbers the profile that is running, and is 0 while there is none.
 extern Relaxed<uint32_t> sampling_epoch;
 
 // Counts an allocation. False is certain; after true, call IsSampleDue.
@@ -41,8 +32,21 @@ extern Relaxed<uint32_t> sampling_epoch;
 }
 bool IsSampleDue(size_t size);
 
-void ReportSampleAllocated(ArenaState& arena, void* block, size_t size);
+// No lock may be held in the rest.
+
+// Forgets the earlier profile.
+void StartSampling(size_t mean_interval);
+// The profile's figures stay as they are now.
+void StopSampling();
+
+// `counted` is what the block took off the countdown.
+void ReportSampleAllocated(ArenaState& arena, void* block, size_t size, size_t counted);
+// Before a sampled block is freed or resized. It may be one of an earlier profile.
 void ReportSampleFreed(void* block);
+// Before an arena's blocks are released (`heir` is null) or merged, if it has samples.
+void ReportSampledArenaEnds(ArenaState& arena, ArenaState* heir);
+// After an arena has been given another parent.
+void ReportArenaMoved(ArenaState& arena);
 
 }  // namespace coppice::internal
 

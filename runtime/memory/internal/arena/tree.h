@@ -28,9 +28,8 @@ void SetHandle(ArenaState& arena, ArenaState** handle) noexcept;
 // Called, with no lock held, just before an arena's blocks are released (`heir` is null) or merged.
 // Relaxed: a hook finds its own data under its own lock.
 using EndHook = void (*)(ArenaState& arena, ArenaState* heir);
-extern std::atomic<EndHook> phase_hook;   // For every arena.
-extern std::atomic<EndHook> leak_hook;    // For arenas with report_leaks, but not when they merge.
-extern std::atomic<EndHook> sample_hook;  // For arenas with has_samples.
+extern std::atomic<EndHook> phase_hook;  // For every arena.
+extern std::atomic<EndHook> leak_hook;   // For arenas with report_leaks, but not when they merge.
 
 }  // namespace coppice::internal
 

@@ -1,8 +1,8 @@
 // The lock of the slow paths. Unlike absl::Mutex it never allocates, needs no thread state, costs
 // at most one atomic operation, and can be released in the child of a fork.
 //
-// Lock order: slot registry, memspace registry, thread slots by id, chunk pool, stack depot,
-// metadata pool, span pool, symbolizer.
+// Lock order: slot registry, memspace registry, thread slots by id, ended pages, chunk pool,
+// sample table, metadata pool, span pool.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_BASE_SPIN_LOCK_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_BASE_SPIN_LOCK_H_

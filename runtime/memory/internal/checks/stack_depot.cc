@@ -1,69 +1,59 @@
 #include "runtime/memory/internal/checks/stack_depot.h"
 
-#include <unwind.h>
-
 #include <algorithm>
-#include <mutex>
-#include <string_view>
+#include <bit>
+#include <memory>
 
-#include "runtime/memory/internal/checks/symbolize.h"
 #include "runtime/memory/internal/pages/metadata_pool.h"
 #include "runtime/memory/internal/slots/thread_slot.h"
+#include "runtime/memory/internal/stacks/symbols.h"
+#include "runtime/memory/internal/stacks/walk.h"
 #include "runtime/memory/internal/state/message.h"
 
 namespace coppice::internal {
 namespace {
 
-constexpr int kBucketBits = 14;
+constexpr int kRootBits = 12;
 
-constinit SpinLock lock;
-constinit std::array<const Stack*, size_t{1} << kBucketBits> buckets{};
+// Release and acquire: a record is complete before it is seen.
+constinit std::array<std::atomic<Stack*>, size_t{1} << kRootBits> roots{};
+constinit SpinLock sample_table_lock;
 
-struct Walk {
-  Stack stack{};
-  size_t depth = 0;
-};
-
-_Unwind_Reason_Code AddFrame(_Unwind_Context* context, void* argument) {
-  Walk& walk = *static_cast<Walk*>(argument);
-  const uintptr_t address = _Unwind_GetIP(context);
-  walk.stack.frames[walk.depth++] = reinterpret_cast<void*>(address);
-  walk.stack.hash = (walk.stack.hash ^ address) * 0x9e3779b97f4a7c15;
-  return walk.depth < walk.stack.frames.size() ? _URC_NO_REASON : _URC_END_OF_STACK;
-}
-
-const Stack* Intern(const Stack& stack) {
-  std::lock_guard guard(lock);
-  const Stack*& bucket = buckets[stack.hash >> (64 - kBucketBits)];
-  for (const Stack* known = bucket; known != nullptr; known = known->next_in_bucket) {
-    if (known->frames == stack.frames) return known;
+const Stack* Intern(std::span<const Frame> frames) {
+  uint64_t hash = 0;
+  for (const Frame frame : frames) hash = (std::rotl(hash, 23) ^ frame.bits()) * 0x9e3779b97f4a7c15;
+  const size_t bytes = sizeof(Stack) + frames.size_bytes();
+  std::atomic<Stack*>* link = &roots[hash >> (64 - kRootBits)];
+  for (uint64_t path = hash << kRootBits;; path <<= 2) {
+    Stack* known = link->load(std::memory_order_acquire);
+    if (known == nullptr) {
+      void* memory = TakeMetadata(bytes);
+      if (memory == nullptr) return nullptr;
+      auto* added = new (memory) Stack{hash, frames.size()};
+      std::uninitialized_copy(frames.begin(), frames.end(), reinterpret_cast<Frame*>(added + 1));
+      if (link->compare_exchange_strong(known, added, std::memory_order_acq_rel)) return added;
+      GiveMetadata(memory, bytes);
+    }
+    if (known->hash == hash && std::ranges::equal(known->frames(), frames)) return known;
+    link = &known->branches[path >> 62];
   }
-  void* memory = TakeMetadata(sizeof(Stack));
-  if (memory == nullptr) return nullptr;
-  return bucket = new (memory) Stack{stack.frames, stack.hash, bucket};
 }
 
 }  // namespace
 
-const Stack* CaptureStack() {
-  // The unwinder, unlike abseil's walker, needs no frame pointers. It may call malloc.
+const Stack* CaptureStack(size_t depth) {
+  // Where the walk is the C++ library's, it may call malloc.
   if (this_thread.capturing_stack) return nullptr;
   this_thread.capturing_stack = true;
-  Walk walk;
-  _Unwind_Backtrace(AddFrame, &walk);
+  std::array<Frame, kMaxStackDepth> frames;
+  depth = WalkStack(std::span(frames).first(depth));
   this_thread.capturing_stack = false;
-  return Intern(walk.stack);
+  return Intern(std::span(frames).first(depth));
 }
 
 void ForEachFrame(const Stack& stack, absl::FunctionRef<void(void*, const char*)> visit) {
-  bool outside = false;
-  for (void* frame : stack.frames) {
-    if (frame == nullptr) break;
-    std::array<char, 256> buffer;
-    // A return address may be past the end of a function that never returns.
-    const char* name = Symbolize(static_cast<char*>(frame) - 1, buffer) ? buffer.data() : "?";
-    outside = outside || !std::string_view(name).starts_with("coppice::internal::");
-    if (outside) visit(frame, name);
+  for (const Frame frame : OutsideTheRuntime(stack.frames())) {
+    visit(reinterpret_cast<void*>(frame.address()), NameOf(frame).data());
   }
 }
 
@@ -76,11 +66,6 @@ void PrintStack(const char* heading, const Stack* stack) {
   });
 }
 
-SpinLock& SymbolizerLock() {
-  static constinit SpinLock symbolizer_lock;
-  return symbolizer_lock;
-}
-
-SpinLock& StackDepotLock() { return lock; }
+SpinLock& SampleTableLock() { return sample_table_lock; }
 
 }  // namespace coppice::internal

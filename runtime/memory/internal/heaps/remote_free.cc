@@ -35,6 +35,13 @@ void DrainQueue(ThreadSlot& slot) {
   }
 }
 
+void DrainAll() {
+  // Twice: the first round may forward adopted pages to slots that it has passed.
+  for (int round = 0; round < 2; ++round) {
+    for (ThreadSlot& slot : UsedSlots()) Drain(slot);
+  }
+}
+
 void ForwardAdoptedPages(ArenaState& arena) {
   if (!arena.has_adopted.get()) return;
   // The first round waits out any drain that read a page's slot before the last adoption.

@@ -85,6 +85,9 @@ inline void Drain(ThreadSlot& slot) {
   if (HasPending(slot)) DrainQueue(slot);
 }
 
+// The same for every slot, with all their locks held.
+void DrainAll();
+
 // After adoptions, a page may be queued on a slot that no longer owns it. This gets each of a quiet
 // arena's pages to the right queue. The caller holds no lock.
 void ForwardAdoptedPages(ArenaState& arena);

@@ -6,14 +6,15 @@
 #include <new>
 
 #include "runtime/memory/internal/arena/shard_directory.h"
-#include "runtime/memory/internal/base/os.h"
+#include "runtime/memory/internal/arena/bump_space.h"
+#include "runtime/memory/internal/base/mapped_vector.h"
 #include "runtime/memory/internal/heaps/remote_free.h"
 #include "runtime/memory/internal/public_views.h"
 
 namespace coppice::internal {
 namespace {
 
-enum class Kind : size_t { kArena, kSmallBlocks, kLargePage, kRecordedBlock };
+enum class Kind : size_t { kArena, kMemSpace, kSmallBlocks, kLargePage, kRecordedBlock };
 
 struct Entry {
   Kind kind;
@@ -23,17 +24,15 @@ struct Entry {
 // A sequence of entries. An arena's is followed by a SurveyedArena and the name.
 class Tape final : public Census {
  public:
-  Tape() = default;
-  Tape(const Tape&) = delete;
-  Tape& operator=(const Tape&) = delete;
-  ~Tape() { Unmap(); }
-
-  bool failed() const { return failed_; }
+  bool failed() const { return bytes_.failed(); }
 
   void AddArena(const SurveyedArena& arena, std::string_view name) {
     Add({Kind::kArena, {name.size()}});
     Write(&arena, sizeof arena);
     Write(name.data(), name.size());
+  }
+  void AddMemSpace(const BumpSpace& space) {
+    Add({Kind::kMemSpace, {space.held(), space.in_use(), space.peak()}});
   }
   void SmallBlocks(size_t block_size, size_t in_use, size_t held, size_t pages) override {
     Add({Kind::kSmallBlocks, {block_size, in_use, held, pages}});
@@ -46,12 +45,14 @@ class Tape final : public Census {
   }
 
   void Replay(SurveyReader& reader) const {
-    for (const char* at = data_; at < data_ + size_;) {
+    for (const char* at = bytes_.begin(); at < bytes_.end();) {
       const auto [kind, v] = Read<Entry>(at);
       if (kind == Kind::kArena) {
         const auto arena = Read<SurveyedArena>(at);
         reader.Arena(arena, {at, v[0]});
         at += v[0];
+      } else if (kind == Kind::kMemSpace) {
+        reader.MemSpace(MemSpaceStats(v[0], v[1], v[2]));
       } else if (kind == Kind::kSmallBlocks) {
         reader.SmallBlocks(v[0], v[1], v[2], v[3]);
       } else if (kind == Kind::kLargePage) {
@@ -74,54 +75,34 @@ class Tape final : public Census {
   void Add(const Entry& entry) { Write(&entry, sizeof entry); }
 
   void Write(const void* bytes, size_t count) {
-    if (!failed_ && count > capacity_ - size_) Grow(RoundUp(4 * (size_ + count), 64 * kKiB));
-    if (failed_ || count == 0) return;
-    std::memcpy(data_ + size_, bytes, count);
-    size_ += count;
+    bytes_.Append({static_cast<const char*>(bytes), count});
   }
 
-  void Grow(size_t capacity) {
-    char* data = os::Map(capacity);
-    failed_ = data == nullptr;
-    if (failed_) return;
-    std::copy_n(data_, size_, data);
-    Unmap();
-    data_ = data;
-    capacity_ = capacity;
-  }
-
-  void Unmap() {
-    if (data_ != nullptr) os::Unmap(data_, capacity_);
-  }
-
-  char* data_ = nullptr;
-  size_t size_ = 0;
-  size_t capacity_ = 0;
-  bool failed_ = false;
+  MappedVector<char> bytes_;
 };
 
-void Record(ArenaState& top, Tape& tape) {
+void Record(ArenaState& top, Reach reach, Tape& tape) {
   InitializeProcess();
   WorldLock lock;
   PauseAll();
-  for (int round = 0; round < 2; ++round) {  // The first may forward adopted pages.
-    for (ThreadSlot& slot : UsedSlots()) Drain(slot);
-  }
-  WalkTree(top, [&](ArenaState& arena, size_t depth) {
+  DrainAll();
+  const auto record = [&](ArenaState& arena, size_t depth) {
     Usage usage;
     ForEachShard(arena, [&](Shard& shard) { MeasureShard(shard, usage); });
     tape.AddArena({&arena, depth, arena.limit.get(), PublicChecks(arena.checks),
                    PublicStats(arena, usage), usage},
                   arena.name);
     ForEachShard(arena, [&](Shard& shard) { DescribeShard(shard, tape); });
-  });
+    for (const MemSpaceLink& link : arena.mem_spaces) tape.AddMemSpace(*link.space);
+  };
+  reach == Reach::kSubtree ? WalkTree(top, record) : record(top, 0);
 }
 
 }  // namespace
 
-void Survey(ArenaState& top, SurveyReader& reader) {
+void Survey(ArenaState& top, SurveyReader& reader, Reach reach) {
   Tape tape;
-  Record(top, tape);
+  Record(top, reach, tape);
   if (tape.failed()) {
 #if __cpp_exceptions
     throw std::bad_alloc();

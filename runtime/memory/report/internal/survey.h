@@ -25,13 +25,16 @@ struct SurveyedArena {
 class SurveyReader : public Census {
  public:
   virtual void Arena(const SurveyedArena& arena, std::string_view name) = 0;
+  virtual void MemSpace(const ArenaStats& stats) = 0;
 
  protected:
   ~SurveyReader() = default;
 };
 
+enum class Reach { kSubtree, kArenaAlone };
+
 // Throws std::bad_alloc if the OS has no memory for the figures.
-void Survey(ArenaState& top, SurveyReader& reader);
+void Survey(ArenaState& top, SurveyReader& reader, Reach reach = Reach::kSubtree);
 
 }  // namespace coppice::internal
 

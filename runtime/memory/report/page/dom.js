@@ -1,5 +1,6 @@
 // Building elements and spelling numbers. Strings only ever become text nodes, never markup.
-/* exported byId, element, fillTable, formatBytes, formatCount, percent, counted, largest */
+/* exported byId, element, isolated, fillTable, formatBytes, formatCount, percent, counted,
+   largest */
 
 const byId = id => document.getElementById(id);
 
@@ -9,6 +10,9 @@ function element(tag, {style = {}, ...properties} = {}, ...children) {
   node.append(...children);
   return node;
 }
+
+// For a name that shares its line: a right-to-left mark in it must not reverse the figures beside it.
+const isolated = name => element('bdi', {}, name);
 
 function fillTable(table, headings, rows) {
   const row = (tag, cells) => element('tr', {}, ...cells.map(cell => element(tag, {}, cell)));

@@ -1,5 +1,6 @@
 // The zoomable icicle. What it draws is bounded by its pixels, not by the number of arenas.
-/* global ancestorsOf, byId, counted, element, formatBytes, groupOf, percent */
+/* global ancestorsOf, byId, counted, element, formatBytes, formatCount, groupOf, isolated,
+   percent */
 /* exported drawIcicle, drawTrail */
 
 const ROW_HEIGHT = 34;
@@ -25,14 +26,23 @@ function visibleChildren(node, pixelsPerByte) {
   return cells;
 }
 
+// What is written after a node's name.
+function figuresOf(node) {
+  const times = node.members.length > 1 ? ` \u00d7${formatCount(node.members.length)}` : '';
+  const peak = node.peak ? `, peak ${formatBytes(node.peak)}` : '';
+  const limit = node.limit ? `, limit ${formatBytes(node.limit)}` : '';
+  return `${times} \u00b7 ${formatBytes(node.held)}${peak}${limit}`;
+}
+
 function makeCell(node, {row, left, width}, isCutOff, zoom) {
-  const size = formatBytes(node.held);
-  const hidden = isCutOff && node.count > 1 ? ` (${counted(node.count - 1, 'arena')} below)` : '';
+  const below = isCutOff && node.kind === 'arena' ? node.count - node.members.length : 0;
+  const figures = figuresOf(node) + (below ? ` (${counted(below, 'arena')} below)` : '');
+  const where = node.count ? `, in ${counted(node.count, 'arena')}` : '';
   return element(
       'button', {
-        className: node.arena ? 'cell' : 'cell group',
-        title: `${node.name}\n${size} held, ${formatBytes(node.used)} in use, ` +
-            `in ${counted(node.count, 'arena')}`,
+        className: `cell ${node.kind}`,
+        title: `${node.name}\n${figures.replace(/^[ \u00b7]+/, '')}\n` +
+            `${formatBytes(node.used)} in use${where}`,
         onclick: () => zoom(node),
         style: {
           'top': `${row * ROW_HEIGHT}px`,
@@ -42,7 +52,7 @@ function makeCell(node, {row, left, width}, isCutOff, zoom) {
           '--share': percent(node.used, node.held),
         },
       },
-      width < THIN_WIDTH ? '' : `${node.name} \u00b7 ${size}${node.arena ? hidden : ''}`);
+      ...width < THIN_WIDTH ? [] : [isolated(node.name), figures]);
 }
 
 // Places a node's children in the row below it, shrinking all a little if the least need room.
@@ -63,7 +73,7 @@ function drawIcicle(focus, zoom) {
   const placed = [[focus, {row: 0, left: 0, width: icicle.clientWidth}]];
   const cells = [];
   for (const [node, box] of placed) {
-    const isOpen = node === focus || (node.arena && box.row + 1 < MAX_ROWS);
+    const isOpen = node === focus || (node.kind !== 'group' && box.row + 1 < MAX_ROWS);
     cells.push(
         makeCell(node, box, !isOpen, node === focus ? () => zoom(node.parent ?? node) : zoom));
     if (isOpen) placed.push(...placeChildren(node, box));

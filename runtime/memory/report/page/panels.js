@@ -9,23 +9,22 @@ const AXIS_LABELS = 14;
 function drawLargest(nodes, zoom) {
   const wanted = byId('filter').value.toLowerCase();
   const found = nodes.filter(node => node.name.toLowerCase().includes(wanted));
-  const listed = largest(found, LISTED_ARENAS, node => node.arena.allocated);
-  const rowOf = node => {
-    const {allocated, in_use: used, peak} = node.arena;
-    return [
-      element('button', {title: node.name, onclick: () => zoom(node)}, node.name),
-      formatBytes(allocated), formatBytes(used), peak === undefined ? '' : formatBytes(peak)
-    ];
-  };
-  fillTable(byId('largest'), ['Arena', 'Held', 'In use', 'Peak'], listed.map(rowOf));
-  byId('largest-note').textContent =
-      `${listed.length} of ${counted(found.length, 'arena')}, each without its descendants.`;
+  const listed = largest(found, LISTED_ARENAS, node => node.own.held);
+  const ifAny = bytes => bytes ? formatBytes(bytes) : '';
+  const rowOf = node =>
+      [element('button', {title: node.name, onclick: () => zoom(node)}, node.name),
+       formatCount(node.members.length), formatBytes(node.own.held), formatBytes(node.own.used),
+       ifAny(node.own.peak), ifAny(node.limit)];
+  fillTable(
+      byId('largest'), ['Arena', 'Count', 'Held', 'In use', 'Peak', 'Limit'], listed.map(rowOf));
+  byId('largest-note').textContent = `${listed.length} of ${counted(found.length, 'name')}, ` +
+      'without descendants. The peak is the highest of any one arena.';
 }
 
 // Adds up the `fields` of the arenas' `list` entries that have the same key.
 function mergeEntries(nodes, list, keyOf, fields) {
   const merged = new Map();
-  for (const entry of nodes.flatMap(node => node.arena[list] ?? [])) {
+  for (const entry of nodes.flatMap(node => node.members).flatMap(arena => arena[list] ?? [])) {
     const total = merged.get(keyOf(entry));
     if (!total) merged.set(keyOf(entry), {...entry});
     for (const field of total ? fields : []) total[field] += entry[field];
@@ -34,7 +33,7 @@ function mergeEntries(nodes, list, keyOf, fields) {
 }
 
 function describeBlocks(nodes, tallest) {
-  if (nodes.length && !nodes[0].arena.size_classes) return 'Not recorded for a phase.';
+  if (nodes[0]?.kind === 'arena' && !nodes[0].members[0].size_classes) return 'Not recorded for a phase.';
   const [large] = mergeEntries(nodes, 'large_pages', () => 0, ['in_use', 'held']);
   const scale =
       `Bytes held by block size, dark where in use; the tallest is ${formatBytes(tallest)}.`;

@@ -28,8 +28,9 @@ function chooseSeries(holdings) {
   return [...series, {name: 'other arenas', color: OTHERS_COLOR, bytesIn}];
 }
 
-function makeStack(held, series, most) {
-  return element('div', {className: 'stack'}, ...series.map(({name, color, bytesIn}) => {
+function makeStack(held, peak, series, most) {
+  const properties = {className: 'stack', style: {'--peak': percent(peak, most)}};
+  return element('div', properties, ...series.map(({name, color, bytesIn}) => {
     const bytes = bytesIn(held);
     const style = {width: percent(bytes, most), background: color};
     return element('div', {title: `${name}\n${formatBytes(bytes)}`, style});
@@ -39,14 +40,15 @@ function makeStack(held, series, most) {
 function drawPhases(phases, select) {
   const holdings = phases.map(heldByName);
   const totals = holdings.map(held => sum(held.values()));
-  const most = totals.reduce((a, b) => Math.max(a, b), 0);
+  const peaks = phases.map((phase, i) => Math.max(phase.peak ?? 0, totals[i]));
+  const most = peaks.reduce((a, b) => Math.max(a, b), 0);
   const series = chooseSeries(holdings);
   const rowOf = (phase, i) =>
       [element('button', {title: phase.name, onclick: () => select(i)}, phase.name),
-       makeStack(holdings[i], series, most), formatBytes(totals[i]), formatBytes(phase.total),
+       makeStack(holdings[i], peaks[i], series, most), formatBytes(totals[i]), formatBytes(peaks[i]), formatBytes(phase.total),
        formatBytes(phase.freeable_leaked), `${(phase.duration_ns / 1e6).toFixed(1)} ms`];
   fillTable(
-      byId('phases'), ['Phase', 'Held at its end', 'Held', 'Allocated', 'Still live', 'Time'],
+      byId('phases'), ['Phase', 'Held at its end, and hatched up to its peak', 'Held', 'Peak', 'Allocated', 'Still live', 'Time'],
       phases.map(rowOf));
   byId('legend').replaceChildren(...series.map(
       ({name, color}) => element('span', {}, element('i', {style: {background: color}}), name)));
