@@ -237,6 +237,10 @@ inline Arena* HeirOf(const Arena* arena) {
 
 inline Arena* Arena::TryCreate(std::string_view name, Arena* parent,
                                ArenaOptions options) noexcept {
+  if (options.page_size == 0 && options.limit == 0 && options.checks == Checks::kInherit &&
+      !options.track_subtree) {
+    return internal::ArenaOf(internal::CreateArena(name, internal::StateOrRoot(parent)));
+  }
   return internal::ArenaOf(internal::CreateArena(
       name, internal::StateOrRoot(parent),
       {options.page_size, options.limit, static_cast<internal::CheckLevel>(options.checks),
@@ -281,7 +285,7 @@ inline void UniqueArena::reset(Arena* arena) noexcept {
 
 [[gnu::always_inline]] inline void* Arena::AllocateFast(size_t size, size_t alignment) {
   const bool natural = alignment <= 16 && internal::IsPowerOfTwo(alignment);
-  if (!natural || size > internal::kMaxDirectSize) return nullptr;
+  if (!natural || size > internal::kMaxSmallSize) return nullptr;
   return internal::AllocateFast(state_, internal::RoundUp(size, alignment));
 }
 

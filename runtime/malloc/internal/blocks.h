@@ -17,11 +17,12 @@ extern constinit thread_local bool capturing_malloc;
 
 // Null if the thread has no such block ready.
 [[gnu::always_inline]] inline void* MallocFast(size_t size) {
-  if (size - 1 >= kMaxDirectSize || capturing_malloc) [[unlikely]] {
+  constexpr size_t kMaxRounded = RoundDown(kMaxSmallSize, kMallocAlignment);
+  if (size - 1 >= kMaxRounded || capturing_malloc) [[unlikely]] {
     return nullptr;
   }
   const size_t rounded = RoundUp(size, kMallocAlignment);
-  if (rounded < kMallocAlignment || rounded > kMaxDirectSize) __builtin_unreachable();
+  if (rounded < kMallocAlignment || rounded > kMaxRounded) __builtin_unreachable();
   return AllocateFast(root_arena, rounded);
 }
 

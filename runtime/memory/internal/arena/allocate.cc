@@ -38,15 +38,23 @@ struct Request {
 
 // Without the lock: what the inline path leaves out to stay short.
 
+[[gnu::always_inline]] inline void* TakeFromMixedPages(Shard& shard, size_t size_class) {
+  if (void* block = TakeFromWindow(shard.window, shard.lists, size_class)) return block;
+  FreeBlock* block = shard.lists != nullptr ? shard.lists->heads[size_class] : nullptr;
+  if (block == nullptr) return nullptr;
+  shard.lists->heads[size_class] = block->next;
+  shard.window.handed_out.add(kClassSizes[size_class]);
+  return block;
+}
+
 [[gnu::always_inline]] inline void* TakeSmall(Shard& shard, size_t size_class) {
-  const size_t block_size = kClassSizes[size_class];
   if (shard.bins != nullptr) {
-    if (void* block = TakeFromBin(shard.bins[size_class], block_size)) return block;
+    if (void* block = TakeFromBin(shard.bins[size_class], size_class)) return block;
     if (shard.bins == empty_bins.data() || shard.heaps[kMixedHeap] == nullptr) return nullptr;
     auto& small = *static_cast<SmallHeap*>(shard.heaps[kSmallHeap]);
     if (!small.IsRare(size_class) && !MixedHeap::Of(shard).HasHolesToFill()) return nullptr;
   }
-  return TakeFromMixedPages(shard, size_class, block_size);
+  return TakeFromMixedPages(shard, size_class);
 }
 
 [[gnu::always_inline]] inline void* TakeLarge(Shard& shard, size_t size) {
@@ -107,10 +115,10 @@ void* FromMixedPages(MixedHeap& heap, size_t size_class, size_t alignment, bool 
   Shard& shard = heap.shard();
   const size_t size = kClassSizes[size_class];
   if (alignment <= kGranule) {
-    if (void* block = TakeFromMixedPages(shard, size_class, size)) return block;
+    if (void* block = TakeFromMixedPages(shard, size_class)) return block;
   }
   if (!heap.MakeWindowFit(size, std::max(alignment, kGranule), may_grow)) return nullptr;
-  return TakeFromWindow(shard.window, size_class, size);
+  return TakeFromWindow(shard.window, /*lists=*/nullptr, size_class);
 }
 
 // The class's blocks are multiples of `alignment`.
@@ -119,7 +127,7 @@ void* AllocateSmall(Shard& shard, size_t size_class, size_t alignment) {
   if (mixed == nullptr) return nullptr;
   if (SmallHeap* small = UseClassPagesIfBusy(shard)) {
     Bin& bin = shard.bins[size_class];
-    if (void* block = TakeFromBin(bin, kClassSizes[size_class])) return block;
+    if (void* block = TakeFromBin(bin, size_class)) return block;
     // Memory that the arena holds already comes before a new page.
     if (mixed->HasHolesToFill() && !small->HasRoomFor(size_class)) {
       if (void* block = FromMixedPages(*mixed, size_class, alignment, /*may_grow=*/false)) {
@@ -127,7 +135,7 @@ void* AllocateSmall(Shard& shard, size_t size_class, size_t alignment) {
       }
     }
     const bool may_grow = HasRoomForClassPages(*shard.arena) && !small->IsRare(size_class);
-    if (small->Refill(size_class, may_grow)) return TakeFromBin(bin, kClassSizes[size_class]);
+    if (small->Refill(size_class, may_grow)) return TakeFromBin(bin, size_class);
   }
   return FromMixedPages(*mixed, size_class, alignment, /*may_grow=*/true);
 }
@@ -271,7 +279,7 @@ void* AllocateAligned(ArenaState& arena, size_t size, size_t alignment) noexcept
     gate.Enter();
     const Shard* shard = CachedShard(arena, gate.key.get());
     if (shard != nullptr && shard->bins != nullptr) {
-      block = TakeFromBin(shard->bins[ClassOf(padded)], kClassSizes[ClassOf(padded)]);
+      block = TakeFromBin(shard->bins[ClassOf(padded)], ClassOf(padded));
     }
     gate.Leave();
   }

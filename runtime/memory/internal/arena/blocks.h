@@ -31,12 +31,11 @@ void FreeSlow(void* block, Tag tag, Gate& gate) noexcept;
   auto* block = static_cast<FreeBlock*>(pointer);
   block->next = bin.free;
   bin.free = block;
-  const int32_t budget = bin.budget.get() - 1;
-  bin.budget.set(budget);
-  gate.Leave();
-  if (budget < 0) [[unlikely]] {
-    SettleBin(bin);
+  if (bin.budget.SubtractAndIsNegative(1)) [[unlikely]] {
+    gate.Leave();
+    return SettleBin(bin);
   }
+  gate.Leave();
 }
 
 // Those that return a block do all that exhaustion calls for, short of the handler, and return

@@ -15,51 +15,68 @@
 namespace coppice::internal {
 namespace {
 
-// Most names are short enough that a call to memcpy would cost more than the copy.
+// Most names are so short that a call to memcpy would cost more than the copy.
 [[gnu::always_inline]] inline void CopyName(char* to, std::string_view name) {
-  const auto copy_both_ends = [&](size_t bytes) {
-    std::memcpy(to, name.data(), bytes);
-    std::memcpy(to + name.size() - bytes, name.data() + name.size() - bytes, bytes);
-  };
-  if (name.size() < 4 || name.size() > 16) {
-    std::memcpy(to, name.data(), name.size());
-  } else if (name.size() >= 8) {
-    copy_both_ends(8);
+  const auto copy = [&](size_t at, size_t bytes) { std::memcpy(to + at, &name[at], bytes); };
+  if (name.size() >= 8) {
+    for (size_t at = 0; at < name.size() - 8; at += 8) {
+      copy(at, 8);
+      asm("" : "+r"(at));  // Or the loop would become that call.
+    }
+    copy(name.size() - 8, 8);
+  } else if (name.size() >= 4) {
+    copy(0, 4);
+    copy(name.size() - 4, 4);
   } else {
-    copy_both_ends(4);
+    for (const size_t at : {size_t{0}, name.size() / 2, name.size() - 1}) copy(at, 1);
   }
 }
 
-// Sets up an arena in `page`, and links it below its parent. The caller holds the slot's lock. A
-// name that is too long for the page is in its own extent already.
-[[gnu::always_inline]] inline ArenaState* Plant(ThreadSlot& slot, Shard& parent_shard, Page& page,
-                                                size_t page_bytes, std::string_view name,
-                                                const ArenaSettings& settings, size_t charge,
-                                                bool short_lived) {
-  ArenaState& parent = *parent_shard.arena;
-  char* control = MixedHeap::ShardPlace(page, page_bytes);
-  char* text = control + sizeof(ArenaState);
-  auto* arena = new (control)
-      ArenaState(slot.id, HasInlineName(name) ? std::string_view(text, name.size()) : name);
-  arena->parent = &parent;
-  arena->parent_shard = &parent_shard;
-  arena->page_size = settings.page_size != 0 ? RoundUp(std::min(settings.page_size, kMaxRequest), 8)
-                                             : parent.page_size;
-  arena->checks = settings.checks != CheckLevel::kInherit ? settings.checks : parent.checks;
-  slot.forecast.Created(*arena, short_lived);
-  OpenHome(*arena, page, page_bytes, charge);
-  arena->held.store(charge, std::memory_order_relaxed);
-  arena->peak.store(charge, std::memory_order_relaxed);
-  parent_shard.children.Push(*arena);
-  if (HasInlineName(name)) CopyName(text, name);
-  CountTaken(slot, charge);
+// Sets up an empty arena in `page`, which counts as `charge` bytes.
+ArenaState& Plant(SlotId slot, Page& page, size_t page_bytes, size_t record_bytes, size_t charge) {
+  auto& arena = *new (MixedHeap::ShardPlace(page, page_bytes)) ArenaState(slot, {});
+  MixedHeap::Plant(arena.home, page, page_bytes, record_bytes, charge);
+  arena.held.store(charge, std::memory_order_relaxed);
   return arena;
+}
+
+// The same for a dormant page, which is nearly as Plant left it.
+[[gnu::always_inline]] inline ArenaState& Wake(Page& page, size_t page_bytes, size_t record_bytes) {
+  auto& arena = *reinterpret_cast<ArenaState*>(MixedHeap::ShardPlace(page, page_bytes));
+  page.kind = PageKind::kMixed;
+  arena.life = Life::kAlive;
+  arena.home.keep_address.set(false);
+  MixedHeap::Rewind(arena.home, page, record_bytes);
+  return arena;
+}
+
+// Names an empty arena, and links it below its parent with the parent's settings. The caller holds
+// the slot's lock. A name that is too long for the page is in its own extent already.
+[[gnu::always_inline]] inline void Introduce(ArenaState& arena, ThreadSlot& slot,
+                                             ArenaState& parent, Shard& parent_shard,
+                                             std::string_view name, size_t charge,
+                                             bool short_lived) {
+  arena.name = name;
+  if (HasInlineName(name)) {
+    char* text = reinterpret_cast<char*>(&arena + 1);
+    CopyName(text, name);
+    arena.name = {text, name.size()};
+  }
+  slot.forecast.Created(arena, short_lived);
+  arena.parent = &parent;
+  arena.parent_shard = &parent_shard;
+  arena.page_size = parent.page_size;
+  arena.checks = parent.checks;
+  arena.home.bins = InitialBins(arena);
+  arena.peak.store(charge, std::memory_order_relaxed);
+  parent_shard.children.Push(arena);
+  CountTaken(slot, charge);
 }
 
 // The caller holds the slot's lock. Null on failure.
 ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::string_view name,
                                const ArenaSettings& settings) {
-  const ArenaState& parent = *parent_shard.arena;
+  ArenaState& parent = *parent_shard.arena;
   const bool roomy = settings.limit == 0 || settings.limit >= kRoomForLongSteps;
   const bool short_lived =
       roomy && MayGrowInLongSteps(parent) && slot.forecast.expects_short_life();
@@ -71,20 +88,38 @@ ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::strin
     RefundTrackers(parent.tracker, charge);
     return nullptr;
   }
-  ArenaState* arena = Plant(slot, parent_shard, *page, bytes, name, settings, charge, short_lived);
-  arena->tracker = parent.tracker;
+  ArenaState& arena = Plant(slot.id, *page, bytes, HomeRecordBytes(name), charge);
+  Introduce(arena, slot, parent, parent_shard, name, charge, short_lived);
+  if (settings.page_size != 0) arena.page_size = RoundUp(std::min(settings.page_size, kMaxRequest), 8);
+  if (settings.checks != CheckLevel::kInherit) arena.checks = settings.checks;
+  arena.home.bins = InitialBins(arena);
+  arena.tracker = parent.tracker;
   if (settings.limit != 0 || settings.track_subtree) {
-    arena->tracker = arena;
-    arena->limit.set(settings.limit);
-    arena->track_subtree = settings.track_subtree;
-    arena->subtree_held.store(charge, std::memory_order_relaxed);
+    arena.tracker = &arena;
+    arena.limit.set(settings.limit);
+    arena.track_subtree = settings.track_subtree;
+    arena.subtree_held.store(charge, std::memory_order_relaxed);
   }
-  RaiseTrackersPeaks(arena->tracker);
-  return arena;
+  RaiseTrackersPeaks(arena.tracker);
+  return &arena;
 }
 
-[[gnu::noinline]] ArenaState* CreateInGeneral(std::string_view name, ArenaState& named_parent,
-                                              const ArenaSettings& settings) {
+// Apart, so that CreateArena needs no stack for them.
+[[gnu::noinline]] ArenaState* CreateWithDefaults(std::string_view name, ArenaState& parent) noexcept {
+  return CreateArena(name, parent, ArenaSettings{});
+}
+
+[[gnu::noinline]] ArenaState* PlantAndUnlock(std::string_view name, ArenaState& parent,
+                                             Shard& parent_shard, ThreadSlot& slot) noexcept {
+  ArenaState* arena = PlantUnderTrackers(slot, parent_shard, name, {});
+  slot.lock.unlock();
+  return arena != nullptr ? arena : CreateWithDefaults(name, parent);
+}
+
+}  // namespace
+
+ArenaState* CreateArena(std::string_view name, ArenaState& named_parent,
+                        const ArenaSettings& settings) noexcept {
   ThreadSlot& slot = MySlot();
   ArenaState& parent = LiveHeirOf(named_parent);
   if (name.empty()) name = "<anonymous>";
@@ -103,30 +138,25 @@ ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::strin
   return arena;
 }
 
-}  // namespace
-
-ArenaState* CreateArena(std::string_view name, ArenaState& parent,
-                        const ArenaSettings& settings) noexcept {
-  // The usual case makes no calls: no trackers, a parent that this thread knows, a recycled page.
+ArenaState* CreateArena(std::string_view name, ArenaState& parent) noexcept {
   Shard* parent_shard = CachedShard(parent, this_slot);
-  if (parent_shard == nullptr || parent.life != Life::kAlive || settings.limit != 0 ||
-      settings.track_subtree || name.empty() || !HasInlineName(name)) [[unlikely]] {
-    return CreateInGeneral(name, parent, settings);
+  if (parent_shard == nullptr || parent.life != Life::kAlive || name.empty() ||
+      !HasInlineName(name)) [[unlikely]] {
+    return CreateWithDefaults(name, parent);
   }
-  ThreadSlot& slot = slots[parent_shard->slot];
+  ThreadSlot& slot = OwnSlot();
   if (!slot.lock.try_lock()) [[unlikely]] {
-    return CreateInGeneral(name, parent, settings);
+    return CreateWithDefaults(name, parent);
   }
   const size_t bytes = slot.forecast.first_page_bytes();
-  Page* page = parent.tracker == nullptr ? slot.chunks.TakeCached(bytes) : nullptr;
+  Page* page = parent.tracker == nullptr ? slot.chunks.TakeDormant(bytes) : nullptr;
   if (page == nullptr) [[unlikely]] {
-    slot.lock.unlock();
-    return CreateInGeneral(name, parent, settings);
+    return PlantAndUnlock(name, parent, *parent_shard, slot);
   }
-  ArenaState* arena = Plant(slot, *parent_shard, *page, bytes, name, settings, bytes,
-                            slot.forecast.expects_short_life());
+  ArenaState& arena = Wake(*page, bytes, HomeRecordBytes(name));
+  Introduce(arena, slot, parent, *parent_shard, name, bytes, slot.forecast.expects_short_life());
   slot.lock.unlock();
-  return arena;
+  return &arena;
 }
 
 void SetHandle(ArenaState& arena, ArenaState** handle) noexcept {

@@ -242,7 +242,8 @@ void DestroyDependants(ArenaState& arena, const void* dying_handle) {
   home.lists = nullptr;
   home.window.handed_out.set(0);
   home.freed = 0;
-  OpenHome(arena, page, ChunkBytes(page), page.size);
+  home.bins = InitialBins(arena);
+  MixedHeap::Plant(home, page, ChunkBytes(page), HomeRecordBytes(arena.name), page.size);
 }
 
 // Merging.
@@ -343,10 +344,13 @@ void DestroyArena(ArenaState& arena, const void* dying_handle) noexcept {
     return DestroyInGeneral(arena);
   }
   Page& page = FirstPage(arena);
-  MixedHeap::Of(arena.home).Deactivate();
+  MixedHeap& heap = MixedHeap::Of(arena.home);
+  heap.Deactivate();
+  // A page that a limit once cut short would stay so.
+  const bool reusable = heap.HasOnlyBumped(arena.home, page) && page.size == ChunkBytes(page);
   UnlinkAndMarkDead(arena, slot);
   CountGiven(slot, page.size);
-  slot.chunks.Give(page, ChunkBytes(page));
+  slot.chunks.Give(page, ChunkBytes(page), reusable ? PageKind::kDormant : PageKind::kUnused);
   slot.lock.unlock();
   DoHousekeepingSometimes();
 }
@@ -360,8 +364,10 @@ void ResetArena(ArenaState& arena) noexcept {
     ThreadSlot& slot = slots[arena.home.slot];
     std::lock_guard guard(slot.lock);
     arena.short_lived = MayGrowInLongSteps(arena);  // Its blocks are, at least.
-    char* start = reinterpret_cast<char*>(&arena) + RoundUp(HomeRecordBytes(arena), kGranule);
-    if (!HasOnlyFirstPage(arena) || !MixedHeap::Of(arena.home).Rewind(start)) {
+    const Page& page = FirstPage(arena);
+    if (HasOnlyFirstPage(arena) && MixedHeap::Of(arena.home).HasOnlyBumped(arena.home, page)) {
+      MixedHeap::Rewind(arena.home, page, HomeRecordBytes(arena.name));
+    } else {
       RebuildHome(arena, slot);
     }
   }

@@ -20,8 +20,8 @@ static_assert(MixedDataOffset(kMinChunk) + kMixedHeapRecord + sizeof(ArenaState)
 static_assert(MixedDataOffset(kUnit) + kMixedHeapRecord < kMinChunk, "FirstPage rounds down");
 
 inline bool HasInlineName(std::string_view name) { return name.size() <= kMaxInlineName; }
-inline size_t HomeRecordBytes(const ArenaState& arena) {
-  return sizeof(ArenaState) + (HasInlineName(arena.name) ? arena.name.size() : 0);
+inline size_t HomeRecordBytes(std::string_view name) {
+  return sizeof(ArenaState) + (HasInlineName(name) ? name.size() : 0);
 }
 inline Page& FirstPage(ArenaState& arena) {
   return *reinterpret_cast<Page*>(AlignDown(&arena, kMinChunk));
@@ -36,13 +36,6 @@ inline bool MayGrowInLongSteps(const ArenaState& arena) {
 // A limit below the size of a page makes the page that much smaller.
 inline size_t FirstPageCharge(size_t page_bytes, size_t limit) {
   return limit - 1 < page_bytes ? limit : page_bytes;
-}
-
-// Opens the page, which counts as `charged` bytes, for a home shard that is as new.
-[[gnu::always_inline]] inline void OpenHome(ArenaState& arena, Page& page, size_t page_bytes,
-                                            size_t charged) {
-  arena.home.bins = InitialBins(arena);
-  MixedHeap::Plant(arena.home, page, page_bytes, HomeRecordBytes(arena), charged);
 }
 
 inline void ReleaseName(std::string_view name) {

@@ -158,9 +158,7 @@ void SettleCache(Settle settle) {
     if (lists != nullptr && code < kClassCount && lists->heads[code] != pointer) [[likely]] {
       auto* block = static_cast<FreeBlock*>(pointer);
       block->next = std::exchange(lists->heads[code], block);
-      const int32_t budget = lists->budget.get() - kClassSizes[code];
-      lists->budget.set(budget);
-      if (budget >= 0) [[likely]] {
+      if (!lists->budget.SubtractAndIsNegative(kClassSizes[code])) [[likely]] {
         return LeaveAfterFree(gate);
       }
       auto& heap = *static_cast<MixedHeap*>(page.heap);
@@ -212,7 +210,9 @@ void SettleBin(Bin& bin) noexcept {
 }
 
 void FreeSlow(void* block, Tag tag, Gate& gate) noexcept {
-  if (tag.is_chunks()) return FreeMixed(block, tag, gate);
+  if (tag.is_chunks()) [[likely]] {
+ return FreeMixed(block, tag, gate);
+}
   if (tag.marker() == Tag::kPage) return FreeLarge(block, tag, gate);
   if (tag.marker() == Tag::kChecked) return FreeChecked(*tag.pointer<CheckedPage>(), block, gate);
   gate.Leave();

@@ -14,6 +14,8 @@ namespace coppice::internal {
 // Null on failure.
 ArenaState* CreateArena(std::string_view name, ArenaState& parent,
                         const ArenaSettings& settings) noexcept;
+// The same with the default settings, and quicker.
+ArenaState* CreateArena(std::string_view name, ArenaState& parent) noexcept;
 // `dying_handle` is the owning handle whose destructor calls, if one does.
 void DestroyArena(ArenaState& arena, const void* dying_handle = nullptr) noexcept;
 void ResetArena(ArenaState& arena) noexcept;

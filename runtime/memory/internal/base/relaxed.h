@@ -16,7 +16,25 @@ class Relaxed {
 
   T get() const { return value_.load(std::memory_order_relaxed); }
   void set(T value) { value_.store(value, std::memory_order_relaxed); }
-  void add(T amount) { set(get() + amount); }
+
+  // On x86 these are one instruction, without a lock, where GCC would make three of an atomic.
+  void add(T amount) {
+#ifdef __x86_64__
+    asm("add{ %1, %0| %0, %1}" : "+m"(value_) : "r"(amount) : "cc");
+#else
+    set(get() + amount);
+#endif
+  }
+  bool SubtractAndIsNegative(T amount) {
+#ifdef __x86_64__
+    bool negative;
+    asm("sub{ %2, %0| %0, %2}" : "+m"(value_), "=@ccs"(negative) : "r"(amount));
+    return negative;
+#else
+    add(-amount);
+    return get() < 0;
+#endif
+  }
 
  private:
   std::atomic<T> value_{};

@@ -29,20 +29,17 @@ inline constexpr std::array<uint16_t, kClassCount> kClassSizes = [] {
 static_assert(kClassSizes.back() >= kMaxSmallSize);
 
 // By request size. One load is fewer instructions than the rounding and the minimum.
-inline constexpr std::array<uint8_t, kMaxDirectSize + 1> kDirectClasses = [] {
-  std::array<uint8_t, kMaxDirectSize + 1> classes{};
-  for (size_t size = 0; size <= kMaxDirectSize; ++size) {
-    classes[size] = static_cast<uint8_t>(size < 16 ? kFirstClass : (size + 7) / 8);
+inline constexpr std::array<uint8_t, kMaxSmallSize + 1> kClassesBySize = [] {
+  std::array<uint8_t, kMaxSmallSize + 1> classes{};
+  for (size_t size = 0, c = kFirstClass; size <= kMaxSmallSize; ++size) {
+    if (size > kClassSizes[c]) ++c;
+    classes[size] = static_cast<uint8_t>(c);
   }
   return classes;
 }();
 
 // The class for a request of at most kMaxSmallSize.
-inline size_t ClassOf(size_t size) {
-  if (size <= kMaxDirectSize) return kDirectClasses[size];
-  const auto per_page = static_cast<uint32_t>(kUnit) / static_cast<uint32_t>(RoundUp(size, 16));
-  return kLastDirectClass + 16 - per_page;
-}
+inline size_t ClassOf(size_t size) { return kClassesBySize[size]; }
 
 }  // namespace coppice::internal
 

@@ -64,15 +64,19 @@ class MixedHeap final : public Heap {
   bool HasHolesToFill() const { return filling_holes_; }
 
   bool has_one_page() const { return page_count_ == 1; }
-  // Empties a heap of one page down to `start`, if nothing has been freed in it or merged into it.
-  bool Rewind(char* start) {
-    if (window_page_ == nullptr || hole_bytes_ != 0 || lists_ != nullptr || returned_ != 0 ||
-        shard().window.end != DataEnd(*window_page_) || shard().freed != 0) {
-      return false;
-    }
-    shard().window.cursor = start;
-    shard().window.handed_out.set(0);
-    return true;
+  // For the heap of `shard` if `page` is its only one: whether it has only bumped, with nothing
+  // freed or merged into it. The caller knows both, and so spares a chain of loads.
+  bool HasOnlyBumped(const Shard& shard, const Page& page) const {
+    const size_t changes = hole_bytes_ | Address(lists_) | returned_ | shard.freed;
+    return changes == 0 && shard.window.end == DataEnd(page);
+  }
+  // Empties such a heap, and gives its shard's record `record_bytes`.
+  [[gnu::always_inline]] static void Rewind(Shard& shard, const Page& page, size_t record_bytes) {
+    record_bytes = RoundUp(record_bytes, kGranule);
+    shard.window.cursor = reinterpret_cast<char*>(&shard) + record_bytes;
+    shard.window.end = DataEnd(page);
+    shard.window.handed_out.set(0);
+    MarkSized(MapAt(page, &shard), kRecord, record_bytes);
   }
   // Releases every page but one, for the caller to Plant anew.
   void ReleaseAllBut(const Page& kept);

@@ -21,7 +21,7 @@ constexpr size_t ChunkOrder(size_t bytes) {
   return static_cast<size_t>(__builtin_ctzll(bytes / kMinChunk));
 }
 
-// Any thread may call. A chunk begins with a Page, whose kind is kUnused unless it is a mixed
+// Any thread may call. A chunk begins with a Page, whose kind is kMixed only if it is a mixed
 // page. Null if the OS has no more memory.
 Page* TakeChunk(size_t bytes);
 void GiveChunk(Page& chunk, size_t bytes);
@@ -45,8 +45,14 @@ class ChunkCache {
     return chunk;
   }
 
-  void Give(Page& chunk, size_t bytes) {
-    chunk.kind = PageKind::kUnused;
+  // Null unless the chunk that Take would give is a dormant one.
+  Page* TakeDormant(size_t bytes) {
+    const Page* top = tops_[ChunkOrder(bytes)];
+    return top != nullptr && top->kind == PageKind::kDormant ? TakeCached(bytes) : nullptr;
+  }
+
+  void Give(Page& chunk, size_t bytes, PageKind kind = PageKind::kUnused) {
+    chunk.kind = kind;
     // Smaller chunks may go further, so that the larger ones cannot crowd them out.
     if (bytes_ + 4 * bytes > kMaxBytes) [[unlikely]] {
       return GiveChunk(chunk, bytes);

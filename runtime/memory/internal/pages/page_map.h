@@ -70,7 +70,10 @@ inline size_t IndexInLeaf(const void* address) {
 // Safe for any address.
 inline Tag TagOf(const void* address) {
   const PageMapLeaf* leaf = LeafOf(address);
-  return leaf != nullptr ? leaf->tags[IndexInLeaf(address)].get() : Tag();
+  if (leaf == nullptr) [[unlikely]] {
+    return Tag();
+  }
+  return leaf->tags[IndexInLeaf(address)].get();
 }
 
 // The descriptor of the unit at an address that CoverInPageMap has seen.

@@ -254,9 +254,10 @@ class Pool {
   // neighbours, which the kernel counts as one mapping.
   Span CutUnused(size_t least, size_t most, size_t alignment, Use use) {
     if (use == Use::kSparse) return clean_.Cut(most, alignment, /*from_back=*/true);
+    dense_ += most;
     Span span = warm_.CutUpTo(least, most, alignment);
     if (span.base != nullptr) return span;
-    if (in_use_ + most >= kHugePageThreshold && HugePagesAllowed()) {
+    if (std::min(in_use_, dense_) >= kHugePageThreshold && HugePagesAllowed()) {
       span = clean_.Cut(RoundUp(most, kHugePage), std::max(alignment, kHugePage));
     }
     if (span.base == nullptr) return clean_.CutUpTo(least, most, alignment);
@@ -291,6 +292,7 @@ class Pool {
   size_t idle_ = 0;  // The least that dirty_ has held since IdleBytes was last called.
   size_t in_use_ = 0;
   size_t peak_ = 0;
+  size_t dense_ = 0;  // All that dense uses have ever taken fresh.
   size_t most_dirty_ = SIZE_MAX;
   bool purge_at_once_ = false;
 };

@@ -29,7 +29,7 @@ inline constexpr size_t kGranule = 16;
 // Each of these returns null when it has nothing ready. The caller is inside its gate, or holds its
 // slot's lock.
 
-[[gnu::always_inline]] inline void* TakeFromBin(Bin& bin, size_t block_size) {
+[[gnu::always_inline]] inline void* TakeFromBin(Bin& bin, size_t size_class) {
   if (FreeBlock* block = bin.free; block != nullptr) [[likely]] {
     bin.free = block->next;
     bin.taken.add(1);
@@ -39,69 +39,66 @@ inline constexpr size_t kGranule = 16;
   if (block == bin.fresh_end.get()) [[unlikely]] {
     return nullptr;
   }
-  bin.fresh.set(block + block_size);
+  bin.fresh.set(block + kClassSizes[size_class]);
   if (block == nullptr) __builtin_unreachable();
   return block;
 }
 
-[[gnu::always_inline]] inline void* TakeFromWindow(Window& window, size_t size_class,
-                                                   size_t block_size) {
+// Takes the head of `list` if it has one, which then leaves the window's `next` cursor at `block`.
+// Whether it has cannot be predicted, so there is no branch.
+[[gnu::always_inline]] inline void PreferListed(FreeBlock*& list, char*& block, char*& next) {
+  void* link = &list;  // An empty list gets its own null back.
+#ifdef __x86_64__
+  // Compilers would make a branch of anything else.
+  asm("test %3, %3\n\t"
+      "cmovnz{ %3, %0| %0, %3}\n\t"
+      "cmovnz{ %2, %1| %1, %2}\n\t"
+      "cmovnz{ %3, %2| %2, %3}"
+      : "+&r"(link), "+&r"(next), "+&r"(block)
+      : "r"(list)
+      : "cc");
+#else
+  link = list != nullptr ? list : link;
+  next = list != nullptr ? block : next;
+  block = list != nullptr ? reinterpret_cast<char*>(list) : block;
+#endif
+  list = *static_cast<FreeBlock**>(link);
+}
+
+// Takes a listed block if `lists` is not null and has one, and otherwise a new one. Either way it
+// fails if the window has no room for a new one.
+[[gnu::always_inline]] inline void* TakeFromWindow(Window& window, FreeLists* const& lists,
+                                                   size_t size_class) {
+  const size_t block_size = kClassSizes[size_class];
   char* block = window.cursor;
-  const uintptr_t next = Address(block) + RoundUp(block_size, kGranule);
-  if (next > Address(window.end)) [[unlikely]] {
+  auto* next = reinterpret_cast<char*>(Address(block) + RoundUp(block_size, kGranule));
+  if (Address(next) > Address(window.end)) [[unlikely]] {
     return nullptr;
   }
-  window.cursor = reinterpret_cast<char*>(next);
+  window.handed_out.add(block_size);
+  // The mark means nothing unless the cursor moves past it.
   *reinterpret_cast<uint8_t*>(window.map + Address(block) / kGranule) =
       static_cast<uint8_t>(size_class);
-  window.handed_out.add(block_size);
+  if (lists != nullptr) PreferListed(lists->heads[size_class], block, next);
+  window.cursor = next;
   if (block == nullptr) __builtin_unreachable();
   return block;
 }
 
-// Whether a list has a block cannot be predicted, so this chooses between it and the window with a
-// mask and no branch.
-[[gnu::always_inline]] inline void* TakeFromListOrWindow(FreeLists& lists, Window& window,
-                                                         size_t size_class, size_t block_size) {
-  FreeBlock** list = &lists.heads[size_class];
-  const uintptr_t head = Address(*list);
-  const uintptr_t if_empty = 0 - uintptr_t{head == 0};
-  const uintptr_t cursor = Address(window.cursor);
-  const uintptr_t next = cursor + (RoundUp(block_size, kGranule) & if_empty);
-  if (next > Address(window.end)) [[unlikely]] {
+// The inline part of allocating. It enters the gate itself, and goes by the given key of it.
+[[gnu::always_inline]] inline void* AllocateFast(ArenaState& arena, size_t size,
+                                                 Relaxed<SlotId> Gate::*key = &Gate::inline_key) {
+  if (size > kMaxSmallSize) [[unlikely]] {
     return nullptr;
   }
-  window.cursor = reinterpret_cast<char*>(next);
-  // An empty list gets its own null back.
-  *list = *reinterpret_cast<FreeBlock**>(head | (Address(list) & if_empty));
-  const uintptr_t unused = Address(&lists.unused_code);
-  *reinterpret_cast<uint8_t*>(unused + ((window.map + cursor / kGranule - unused) & if_empty)) =
-      static_cast<uint8_t>(size_class);
-  window.handed_out.add(block_size);
-  auto* block = reinterpret_cast<char*>(head | (cursor & if_empty));
-  if (block == nullptr) __builtin_unreachable();
-  return block;
-}
-
-[[gnu::always_inline]] inline void* TakeFromMixedPages(Shard& shard, size_t size_class,
-                                                       size_t block_size) {
-  if (shard.lists == nullptr) return TakeFromWindow(shard.window, size_class, block_size);
-  return TakeFromListOrWindow(*shard.lists, shard.window, size_class, block_size);
-}
-
-// The inline part of allocating. It enters the gate itself.
-[[gnu::always_inline]] inline void* AllocateFast(ArenaState& arena, size_t size) {
-  if (size > kMaxDirectSize) [[unlikely]] {
-    return nullptr;
-  }
-  const size_t size_class = kDirectClasses[size];
+  const size_t size_class = ClassOf(size);
   void* block = nullptr;
   Gate& gate = *this_gate;
   gate.Enter();
-  if (Shard* shard = CachedShard(arena, gate.inline_key.get())) [[likely]] {
+  if (Shard* shard = CachedShard(arena, (gate.*key).get())) [[likely]] {
     Bin* bins = shard->bins;
-    block = bins != nullptr ? TakeFromBin(bins[size_class], 8 * size_class)
-                            : TakeFromMixedPages(*shard, size_class, 8 * size_class);
+    block = bins != nullptr ? TakeFromBin(bins[size_class], size_class)
+                            : TakeFromWindow(shard->window, shard->lists, size_class);
   }
   gate.Leave();
   return block;

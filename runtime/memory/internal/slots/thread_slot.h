@@ -74,6 +74,10 @@ struct ThreadState {
 };
 extern constinit thread_local ThreadState this_thread;
 
+// slots[this_slot] in fewer steps, for a thread that has a slot.
+inline ThreadSlot& OwnSlot() { return *reinterpret_cast<ThreadSlot*>(this_gate); }
+static_assert(offsetof(ThreadSlot, gate) == 0);
+
 // Whether the caller, holding the slot's lock, may also touch its caches.
 inline bool MayTouchCaches(const ThreadSlot& slot) {
   return slot.id == this_slot || !slot.owned.get() || slot.paused;

@@ -25,6 +25,7 @@ struct FreeBlock {
 
 enum class PageKind : uint8_t {
   kUnused,
+  kDormant,   // A cached chunk that still has an empty arena set up in it.
   kMixed,     // Blocks of mixed sizes; the descriptor is at its start.
   kSmall,     // Blocks of one size class.
   kLarge,     // Blocks that split and coalesce.

@@ -41,7 +41,6 @@ struct FreeLists {
   Relaxed<int32_t> budget;  // Bytes left to free until the lists are settled.
   int32_t granted;          // The budget that they were last given.
   size_t handed_out_then;   // Window::handed_out at that time.
-  uint8_t unused_code;      // Takes the store to the map when a block comes from a list.
   std::array<FreeBlock*, kClassCount> heads;
 };
 
