@@ -114,6 +114,7 @@ LargeHeap::Region* LargeHeap::FindOrGrow(size_t size) {
 }
 
 LargeHeap::Region* LargeHeap::AddPage(size_t size) {
+  slot().chunks.MakeRoomFor(size);
   Span span;
   if (!Grow(size, [&] { return (span = TakeSpan(size, kUnit, Use::kSparse)).base != nullptr; }))
     return nullptr;

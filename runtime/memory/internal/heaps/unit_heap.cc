@@ -47,6 +47,7 @@ void UnitHeap::TakeSparesOf(UnitHeap& other) {
 }
 
 bool UnitHeap::AddSpares(size_t bytes) {
+  slot().chunks.MakeRoomFor(kUnit);
   size_t missing = bytes;
   const bool grown = Grow(bytes, [&] {
     while (missing != 0) {

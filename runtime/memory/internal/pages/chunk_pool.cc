@@ -66,6 +66,11 @@ void GiveChunk(Page& chunk, size_t bytes) {
   }
 }
 
+void ChunkCache::MakeRoomFor(size_t bytes) {
+  // A small cache is not worth its refill.
+  if (bytes_ >= 256 * kKiB && bytes >= kUnit && bytes <= bytes_ && !HasUsedSpan(bytes)) Flush();
+}
+
 void ChunkCache::Flush() {
   for (size_t bytes = kMinChunk; bytes_ != 0; bytes *= 2) {
     while (Page* chunk = TakeCached(bytes)) GiveChunk(*chunk, bytes);

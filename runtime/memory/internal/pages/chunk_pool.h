@@ -31,7 +31,9 @@ class ChunkCache {
  public:
   Page* Take(size_t bytes) {
     Page* chunk = TakeCached(bytes);
-    return chunk != nullptr ? chunk : TakeChunk(bytes);
+    if (chunk != nullptr) return chunk;
+    MakeRoomFor(bytes);
+    return TakeChunk(bytes);
   }
 
   Page* TakeCached(size_t bytes) {
@@ -63,6 +65,8 @@ class ChunkCache {
     bytes_ += bytes;
   }
 
+  // Call before taking a span: if the pool would have to use fresh memory, it gets the cache's.
+  void MakeRoomFor(size_t bytes);
   void Flush();
 
  private:

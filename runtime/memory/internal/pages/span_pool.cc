@@ -15,7 +15,7 @@ namespace coppice::internal {
 namespace {
 
 // Huge pages spare a large heap its page faults, and would bloat a small one.
-constexpr size_t kHugePageThreshold = 4 * kMiB;
+constexpr size_t kHugePageThreshold = 6 * kMiB;
 // Unmapping shorter spans would fragment the process's table of mappings.
 constexpr size_t kMinUnmap = 8 * kMiB;
 // Free spans stop coalescing here, well inside Page::size.
@@ -140,6 +140,11 @@ class Pool {
     const Span span = dirty_.Cut(bytes, alignment);
     CountTaken(span.bytes);
     return span;
+  }
+
+  bool HasUsed(size_t bytes) {
+    std::lock_guard guard(lock_);
+    return dirty_.Find(bytes) != nullptr;
   }
 
   // Returns whether the pool now has more dirty memory than it may keep.
@@ -318,6 +323,8 @@ Span TakeSpan(size_t bytes, size_t alignment, Use use) {
 Span TakeUsedSpan(size_t bytes, size_t alignment) {
   return Allowed(pool.TakeUsed(bytes, std::max(alignment, kUnit)));
 }
+
+bool HasUsedSpan(size_t bytes) { return pool.HasUsed(bytes); }
 
 Span TakeSpanUpTo(size_t bytes) { return Allowed(pool.Take(kUnit, bytes, kUnit, Use::kDense)); }
 

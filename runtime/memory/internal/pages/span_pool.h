@@ -26,6 +26,8 @@ enum class Use { kDense, kSparse };
 Span TakeSpan(size_t bytes, size_t alignment = kUnit, Use use = Use::kDense);
 // The same at any size, but only of memory that has been used before and not yet purged.
 Span TakeUsedSpan(size_t bytes, size_t alignment);
+// Whether TakeUsedSpan would succeed just now.
+bool HasUsedSpan(size_t bytes);
 // One unit or more, and at most `bytes`: for dense callers who can use the pool's fragments.
 Span TakeSpanUpTo(size_t bytes);
 // Takes back any whole units of what was taken, and clears their tags.
