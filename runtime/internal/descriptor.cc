@@ -39,4 +39,13 @@ Descriptor::~Descriptor() {
 
 bool Descriptor::Close() { return close(std::exchange(number_, -1)) == 0; }
 
+bool WriteAll(int descriptor, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t written = write(descriptor, bytes.data(), bytes.size());
+    if (written < 0 && errno != EINTR) return false;
+    if (written > 0) bytes.remove_prefix(written);
+  }
+  return true;
+}
+
 }  // namespace coppice::internal

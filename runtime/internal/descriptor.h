@@ -7,6 +7,7 @@
 #include <sys/types.h>
 
 #include <string>
+#include <string_view>
 #include <utility>
 
 namespace coppice::internal {
@@ -40,6 +41,9 @@ class Descriptor {
 
   int number_ = -1;
 };
+
+// Returns false, and sets errno, if not all could be written.
+bool WriteAll(int descriptor, std::string_view bytes);
 
 }  // namespace coppice::internal
 

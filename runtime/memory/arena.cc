@@ -7,6 +7,7 @@
 #include <cstring>
 
 #include "runtime/memory/internal/arena/current_arena.h"
+#include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/tree.h"
 #include "runtime/memory/internal/heaps/housekeeping.h"
@@ -21,6 +22,17 @@ using internal::OrFail;
 
 static_assert(std::is_standard_layout_v<Arena>, "an Arena's address is its state's");
 
+namespace internal {
+namespace {
+
+// Apart, so that its caller needs no stack frame.
+[[gnu::noinline]] void* AllocateOrFail(ArenaState& arena, size_t size) {
+  return OrFail(internal::AllocateSlow(arena, size), arena, size);
+}
+
+}  // namespace
+}  // namespace internal
+
 void Arena::FailToCreate(Arena* parent) {
   internal::Fail(internal::StateOrRoot(parent), internal::kMinChunk);
 }
@@ -34,7 +46,8 @@ bool Arena::Reparent(Arena* parent) noexcept {
 void Arena::SetLimit(size_t limit) noexcept { internal::SetArenaLimit(state_, limit); }
 
 void* Arena::AllocateSlow(size_t size) {
-  return OrFail(internal::AllocateSlow(state_, size), state_, size);
+  void* block = internal::AllocateBetweenSamples(state_, size);
+  return block != nullptr ? block : internal::AllocateOrFail(state_, size);
 }
 
 void* Arena::AllocateSlow(size_t size, size_t alignment) {

@@ -1,5 +1,5 @@
-// What the process prints as it exits: the text report for COPPICE_STATS=1 or 2, at that level, and
-// the leak report for COPPICE_LEAKS=1.
+// What the process prints as it exits: the text report for COPPICE_STATS=1 or 2, at that level, the
+// summary for COPPICE_STATS=summary, and the leak report for COPPICE_LEAKS=1.
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -10,9 +10,11 @@
 #include <string>
 #include <string_view>
 
+#include "runtime/internal/descriptor.h"
 #include "runtime/memory/arena.h"
-#include "runtime/memory/internal/state/message.h"
+#include "runtime/memory/internal/heaps/tuning.h"
 #include "runtime/memory/report/leak_report.h"
+#include "runtime/memory/report/summary_report.h"
 #include "runtime/memory/report/text_report.h"
 
 namespace __gnu_cxx {
@@ -26,21 +28,13 @@ namespace {
 // Above the descriptors that shells and programs name.
 constexpr int kFirstSpareDescriptor = 100;
 
+constexpr int kSummary = -1;
 constinit int stats_level = 0;
 constinit bool report_leaks = false;
 
 // A copy of standard error, which many programs close on their way out.
 constinit int output = -1;
 constinit struct stat output_file {};
-
-int LevelFromEnvironment(const char* variable, int highest) {
-  const char* text = secure_getenv(variable);
-  if (text == nullptr || text[0] == '\0') return 0;
-  const int level = text[0] - '0';
-  if (text[1] == '\0' && level >= 0 && level <= highest) return level;
-  Message().Add("coppice: %s is '%.80s', not 0 to %d; ignored\n", variable, text, highest).Print();
-  return 0;
-}
 
 // The program may have closed it, and opened a file of its own under the same number.
 bool IsStandardError(int descriptor) {
@@ -49,17 +43,12 @@ bool IsStandardError(int descriptor) {
          file.st_ino == output_file.st_ino;
 }
 
-void WriteAll(int descriptor, std::string_view text) {
-  while (!text.empty()) {
-    const ssize_t written = write(descriptor, text.data(), text.size());
-    if (written < 0 && errno != EINTR) return;
-    if (written > 0) text.remove_prefix(written);
-  }
-}
-
 [[gnu::constructor(102)]] void PrepareReport() {
-  stats_level = LevelFromEnvironment("COPPICE_STATS", 2);
-  report_leaks = LevelFromEnvironment("COPPICE_LEAKS", 1) != 0;
+  const char* stats = secure_getenv("COPPICE_STATS");
+  stats_level = stats != nullptr && std::string_view(stats) == "summary"
+                    ? kSummary
+                    : static_cast<int>(NumberInEnvironment("COPPICE_STATS", 2).value_or(0));
+  report_leaks = NumberInEnvironment("COPPICE_LEAKS", 1) == 1;
   if (stats_level == 0 && !report_leaks) return;
   const int saved = errno;
   fstat(STDERR_FILENO, &output_file);
@@ -78,7 +67,8 @@ void WriteAll(int descriptor, std::string_view text) {
   if (!in_charge || !IsStandardError(descriptor)) return;
   if (&__gnu_cxx::__freeres != nullptr) __gnu_cxx::__freeres();
   if (report_leaks) WriteAll(descriptor, LeakReport());
-  if (stats_level != 0) WriteAll(descriptor, TextReport(nullptr, stats_level));
+  if (stats_level == kSummary) WriteAll(descriptor, SummaryReport());
+  if (stats_level > 0) WriteAll(descriptor, TextReport(nullptr, stats_level));
 }
 
 }  // namespace

@@ -89,6 +89,9 @@ class StatsTest(unittest.TestCase):
     def test_level_two(self):
         self.assertIn("@@ small block size", run("ls", COPPICE_STATS="2").stderr)
 
+    def test_the_summary(self):
+        self.assertRegex(run("ls", COPPICE_STATS="summary").stderr, r"Arena\n +1 .* process\n$")
+
     def test_off_and_mistyped(self):
         self.assertEqual(run("ls", COPPICE_STATS="0").stderr, "")
         self.assertIn("COPPICE_STATS is 'yes'", run("ls", COPPICE_STATS="yes").stderr)

@@ -34,10 +34,10 @@ compile -g3 -undef -gz -o zlib.o
 compile -g -Wa,--compress-debug-sections=zstd -o zstd.o
 compile -gdwarf-4 -gz=zlib-gnu -o zlib-gnu.o
 
-pack relocations '\x00\x00' relocations.o 1.o
-pack archive '\x46\x00' relocations.o indexed.a
-pack script '\x00\x04' script bare.a relocations.o
-pack thin '\x18\x00' thin.a 1.o relocations.o
-pack pie '\x01\xe0' pic.o
-pack groups '\xc3\x00' debug.o debug.o
-pack compressed '\x25\x00' zlib.o zlib-gnu.o zstd.o zlib.o
+pack relocations '\x00\x00\x00' relocations.o 1.o
+pack archive '\x46\x00\x00' relocations.o indexed.a
+pack script '\x00\x04\x00' script bare.a relocations.o
+pack thin '\x18\x00\x00' thin.a 1.o relocations.o
+pack pie '\x01\xe0\x00' pic.o
+pack groups '\xc3\x00\x00' debug.o debug.o
+pack compressed '\x25\x00\x00' zlib.o zlib-gnu.o zstd.o zlib.o

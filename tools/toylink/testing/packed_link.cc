@@ -41,6 +41,8 @@ constexpr const char* kFlags[] = {"--unresolved-symbols=ignore-all",
  "-arch=sm_80",
  "-g"};
 
+static_assert(std::size(kFlags) <= 8 * kFlagBytes);
+
 class Folder {
  public:
   Folder() {

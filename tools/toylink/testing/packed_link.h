@@ -1,6 +1,6 @@
 // A whole link as one run of bytes, which is what a fuzzer works on.
 //
-// The first two bytes choose flags, a bit each. The rest is files with kNextFile between them,
+// The first three bytes choose flags, a bit each. The rest is files with kNextFile between them,
 // which are linked under the names 0.o, 1.o and so on, whatever they hold.
 
 #ifndef COPPICE_TOOLS_TOYLINK_TESTING_PACKED_LINK_H_
@@ -12,7 +12,7 @@
 
 namespace coppice::toylink {
 
-inline constexpr size_t kFlagBytes = 2;
+inline constexpr size_t kFlagBytes = 3;
 inline constexpr std::string_view kNextFile = "<next file>";
 
 struct Outcome {

@@ -32,6 +32,17 @@ extern Relaxed<uint32_t> sampling_epoch;
 }
 bool IsSampleDue(size_t size);
 
+// What the inline path would have done, if a profile has shut it out and no sample is due.
+[[gnu::always_inline]] inline void* AllocateBetweenSamples(ArenaState& arena, size_t size) {
+  const ptrdiff_t left = this_thread.bytes_to_sample;
+  if (size >= static_cast<size_t>(left) || this_thread.sampling_epoch != sampling_epoch.get()) {
+    return nullptr;
+  }
+  void* block = AllocateFast(arena, size, &Gate::key);
+  if (block != nullptr) this_thread.bytes_to_sample = left - static_cast<ptrdiff_t>(size);
+  return block;
+}
+
 // No lock may be held in the rest.
 
 // Forgets the earlier profile.

@@ -36,15 +36,6 @@ std::string ExpandedPath() {
   return path;
 }
 
-bool WriteAll(int descriptor, std::string_view bytes) {
-  while (!bytes.empty()) {
-    const ssize_t written = write(descriptor, bytes.data(), bytes.size());
-    if (written < 0 && errno != EINTR) return false;
-    if (written > 0) bytes.remove_prefix(written);
-  }
-  return true;
-}
-
 // A plain file is replaced in one step, so that processes which share a name leave a whole profile.
 // A pipe, a device or a link is written through.
 bool WriteFile(const std::string& path, std::string_view bytes) {
