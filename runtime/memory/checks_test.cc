@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
+#include <csignal>
 #include <cstdlib>
 #include <cstring>
 #include <string>
@@ -168,6 +169,18 @@ TEST(DebugDeathTest, WriteAfterFreeIsFoundAtReuseOrDestroy) {
                                "\n  allocated by:\n.*MakeTheBlock.*  freed by:\n.*DropTheBlock";
     EXPECT_DEATH((block[size - 1] = 1, arena.reset()), report);
     EXPECT_DEATH((block[0] = 1, reuse()), report);
+  }
+}
+
+TEST(DebugDeathTest, UseAfterDestroyOrResetFaultsAtTheAccess) {
+  for (const size_t size : {24, 20'000, 20 << 20}) {
+    for (const auto end : {&Arena::Destroy, &Arena::Reset}) {
+      const UniqueArena arena = MakeArena("debug", nullptr, {.checks = Checks::kDebug});
+      auto* block = static_cast<volatile char*>(arena->Allocate(size));
+      (arena.get()->*end)();
+      MakeArena("later", nullptr, {.checks = Checks::kDebug})->Allocate(size);
+      EXPECT_EXIT(block[size - 1] = 1, testing::KilledBySignal(SIGSEGV), "");
+    }
   }
 }
 

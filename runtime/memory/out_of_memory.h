@@ -20,8 +20,9 @@ struct AllocationFailure {
   size_t limit = 0;
 };
 
-// Runs on the failing thread, with no lock held, and may throw or longjmp. If it returns, the default
-// handler runs: it reports the failure, with those of other threads at that moment, and aborts.
+// Runs on the failing thread, with no lock held, and may throw or longjmp. If it returns, the
+// default handler runs: it reports the failure, with those of other threads at that moment, and
+// aborts.
 //
 // A longjmp runs no destructors. It must not leave an ArenaScope (use SwapCurrentArena), and the
 // block of an object that New had not finished stays until its arena ends.

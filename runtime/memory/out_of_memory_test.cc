@@ -36,6 +36,32 @@ TEST(Limit, CoversDescendantsAndRecovers) {
   EXPECT_NE(parent->TryAllocate(3 * kMiB), nullptr);
 }
 
+TEST(Limit, DecidesWhetherASubtreeMayMoveIn) {
+  const UniqueArena cache = MakeArena("cache", nullptr, {.limit = 2 * kMiB});
+  UniqueArena temporary = MakeArena("temporary");
+  const UniqueArena work = MakeArena("work", temporary.get());
+  const void* block = Arena::Create("part", work.get())->Allocate(3 * kMiB);
+  EXPECT_FALSE(work->Reparent(cache.get()));
+  EXPECT_EQ(work->parent(), temporary.get());
+  cache->SetLimit(8 * kMiB);
+  EXPECT_TRUE(work->Reparent(cache.get()));
+  temporary.reset();
+  EXPECT_EQ(OwnerOf(block)->parent(), work.get());
+  EXPECT_GT(cache->Stats().subtree_peak, 3 * kMiB);
+  EXPECT_EQ(work->TryAllocate(6 * kMiB), nullptr);
+  EXPECT_DEATH(cache->Reparent(work.get()), "cannot be moved beneath itself");
+}
+
+TEST(Limit, BelowWhatIsHeldOnlyStopsGrowth) {
+  const UniqueArena arena = MakeArena("arena");
+  const void* block = arena->Allocate(2 * kMiB);
+  arena->SetLimit(kMiB);
+  EXPECT_EQ(OwnerOf(block), arena.get());
+  EXPECT_EQ(arena->TryAllocate(3 * kMiB), nullptr);
+  arena->SetLimit(0);
+  EXPECT_NE(arena->TryAllocate(3 * kMiB), nullptr);
+}
+
 TEST(Limit, IsNeverPassedHoweverSmall) {
   for (const size_t limit : {1, 100, 2047, 2048, 5000}) {
     const UniqueArena arena = MakeArena("small", nullptr, {.limit = limit});
@@ -93,9 +119,9 @@ TEST(Handler, MayLongjmpOutOfEveryOperation) {
   EXPECT_TRUE(Jumps([&] { arena->Format("%5000000d", 1); }));
   EXPECT_STREQ(text, "intact");
   const std::function<void()> steps[] = {
-      [&] { arena->Allocate(100); },        [&] { arena->Allocate(20'000); },
-      [&] { space.Allocate(1000); },        [&] { arena->New<std::vector<int>>(); },
-      [&] { arena->OnDestroy([] {}); },     [&] { Arena::Create("child", arena.get()); },
+      [&] { arena->Allocate(100); },    [&] { arena->Allocate(20'000); },
+      [&] { space.Allocate(1000); },    [&] { arena->New<std::vector<int>>(); },
+      [&] { arena->OnDestroy([] {}); }, [&] { Arena::Create("child", arena.get()); },
   };
   for (const auto& step : steps) {
     while (!Jumps(step)) {

@@ -145,7 +145,8 @@ TEST_F(FormatTest, OpensTheVersion2Sample) {
 
 TEST_F(FormatTest, WritesTheVersion2Sample) {
   OffsetArena arena = Must(OffsetArena::CreateFile(
-      path_, {.capacity = kCapacity, .reserved = 20, .min_segment_size = 16, .max_capacity = 1000000}));
+      path_,
+      {.capacity = kCapacity, .reserved = 20, .min_segment_size = 16, .max_capacity = 1000000}));
   std::memcpy(arena.At(0), "a reserved prefix", 18);
   Must(arena.FindOrCreate<uint64_t>("answer", 42UL));
   Must(arena.FindOrCreate<int>("question", 7));
@@ -182,9 +183,9 @@ TEST_F(FormatTest, ReportsDamageToEitherMapOfVersion2) {
   const uint64_t fine = kFineMap2 + word_in_long_hole * 8;
   const uint64_t coarse = kCoarseMap2 + word_in_long_hole / 32 * 8;
   // The last is a sound word, but it offers cells that the coarse map offers too.
-  for (const auto& [at, word] : {std::pair{fine, std::string("damaged!")},
-                                 std::pair{coarse, std::string("damaged!")},
-                                 std::pair{fine, Sample().substr(kIndex + 10 * 8, 8)}}) {
+  for (const auto& [at, word] :
+       {std::pair{fine, std::string("damaged!")}, std::pair{coarse, std::string("damaged!")},
+        std::pair{fine, Sample().substr(kIndex + 10 * 8, 8)}}) {
     OffsetArena arena = Must(Open(std::string(sample).replace(at, 8, word)));
     EXPECT_EQ(CodeOf(arena.Allocate(40000)), kDataLoss);
     EXPECT_EQ(CodeOf(arena.Stats()), kDataLoss);

@@ -113,9 +113,9 @@ class OffsetArena {
   }
 
   // The object of this name, made as by `New` if there is none. Callers that race all get the same
-  // one, fully built; each may build a candidate, and the losers' are freed. It lasts until `Clear`,
-  // and must not be deleted. A name is up to 65,535 bytes of any value. If its object has another
-  // size or alignment than T, that is kInvalidArgument.
+  // one, fully built; each may build a candidate, and the losers' are freed. It lasts until
+  // `Clear`, and must not be deleted. A name is up to 65,535 bytes of any value. If its object has
+  // another size or alignment than T, that is kInvalidArgument.
   template <class T, class... Args>
   absl::StatusOr<Offset<T>> FindOrCreate(std::string_view name, Args&&... args) {
     const absl::StatusOr<uint64_t> offset =
@@ -154,17 +154,17 @@ class OffsetArena {
   // Gives up the free segments, and counts them as discarded.
   absl::Status DiscardFreeList();
 
-  // Frees every block and name, and sets the root to 0. The prefix and the capacity stay. The region
-  // must be quiet.
+  // Frees every block and name, and sets the root to 0. The prefix and the capacity stay. The
+  // region must be quiet.
   absl::Status Clear();
 
   // Returns once a file is on disk. Does nothing for other backings.
   absl::Status Flush();
 
   // `Flush`, having stored a checksum of the prefix, the data and the arena's own records. By it
-  // `ChangedSinceFlush` tells, in any process and after a crash or a power cut too, whether anything
-  // was changed since, even through a pointer; without one it says true. Both read all that is in
-  // use, and the region must be quiet.
+  // `ChangedSinceFlush` tells, in any process and after a crash or a power cut too, whether
+  // anything was changed since, even through a pointer; without one it says true. Both read all
+  // that is in use, and the region must be quiet.
   absl::Status FlushWithChecksum();
   bool ChangedSinceFlush() const;
 

@@ -43,7 +43,7 @@ class OffsetArenaTest : public testing::TestWithParam<std::tuple<bool, int>> {
 };
 
 INSTANTIATE_TEST_SUITE_P(EveryVariant, OffsetArenaTest,
- testing::Combine(testing::Bool(), testing::Values(1, 2)));
+                         testing::Combine(testing::Bool(), testing::Values(1, 2)));
 
 TEST_P(OffsetArenaTest, TheWholeCapacityIsUsable) {
   for (uint64_t capacity : {1, 8, 384, 1000, 1001, 3072, 1 << 20}) {
@@ -229,8 +229,8 @@ TEST(OffsetArenaOptionsTest, RefusesWhatIsOutOfRange) {
   const OffsetArenaOptions wrong[] = {{.capacity = 0},
                                       {.capacity = (1UL << 44) + 1},
                                       {.capacity = 8, .reserved = ~0UL},
-{.capacity = 16, .max_capacity = 8},
-{.capacity = 8, .max_capacity = (1UL << 44) + 1},
+                                      {.capacity = 16, .max_capacity = 8},
+                                      {.capacity = 8, .max_capacity = (1UL << 44) + 1},
                                       {.capacity = 8, .recycling = static_cast<Recycling>(3)}};
   for (const OffsetArenaOptions& options : wrong) {
     EXPECT_EQ(CodeOf(OffsetArena::CreateAnonymous(options)), kInvalidArgument);
@@ -302,7 +302,8 @@ TEST_P(OffsetArenaTest, FailsOrGrowsExactlyWhenAModelHasNoRoom) {
       const absl::StatusOr<uint64_t> offset = arena.Allocate(size, alignment);
       ASSERT_EQ(offset.ok(), model.HasRoom(size, alignment)) << "step " << step;
       if (!offset.ok()) continue;
-      ASSERT_EQ(arena.capacity() == before, model.HasRoom(size, alignment, arena.data_offset() + before));
+      ASSERT_EQ(arena.capacity() == before,
+                model.HasRoom(size, alignment, arena.data_offset() + before));
       ASSERT_EQ(*offset % alignment, 0);
       ASSERT_TRUE(model.IsFree(*offset, size));
       model.Add(*offset, size);

@@ -123,7 +123,9 @@ class SharingTest : public testing::TestWithParam<std::tuple<Recycling, bool>> {
   }
 };
 INSTANTIATE_TEST_SUITE_P(EveryKind, SharingTest,
-                         testing::Combine(testing::Values(Recycling::kBestFit, Recycling::kLargestFirst), testing::Bool()));
+                         testing::Combine(testing::Values(Recycling::kBestFit,
+                                                          Recycling::kLargestFirst),
+                                          testing::Bool()));
 
 TEST_P(SharingTest, ThreadsLoseNothingInARegionThatIsOftenFull) {
   OffsetArena arena = Must(OffsetArena::CreateOnHeap(Options(6000)));
@@ -164,7 +166,8 @@ TEST_P(SharingTest, AKillCostsOnlyTheBlockInHand) {
     for (int worker = 0; worker < 2; ++worker) {
       SlotsOf(arena, worker).in_hand = 0;
       workers[worker] = Spawn([&, seed = random()] {
-        return Churn(Must(OffsetArena::OpenFile(path)), SlotsOf(arena, worker), seed, 100000000, absl::StatusCode::kResourceExhausted);
+        return Churn(Must(OffsetArena::OpenFile(path)), SlotsOf(arena, worker), seed, 100000000,
+                     absl::StatusCode::kResourceExhausted);
       });
     }
     uint64_t may_leak = 0;

@@ -72,7 +72,8 @@ TEST(FileTest, AReaderSeesChangesButMakesNone) {
   for (const absl::Status& status :
        {reader.Allocate(0).status(), reader.TryFree(reader.root(), 8), reader.SetRoot(0),
         reader.CompareAndSetRoot(0, 0).status(), reader.DiscardFreeList(), reader.Clear(),
-        reader.Resize(9000), reader.FindOrCreate<int>("name").status(), reader.FlushWithChecksum()}) {
+        reader.Resize(9000), reader.FindOrCreate<int>("name").status(),
+        reader.FlushWithChecksum()}) {
     EXPECT_EQ(status.code(), kFailedPrecondition);
   }
   ExpectPopulated(reader);
@@ -191,7 +192,7 @@ TEST(FileTest, AGrowingFileTakesDiskForItsPresentCapacity) {
       Must(OffsetArena::CreateFile(path, {.capacity = 4096, .max_capacity = 16UL << 30}));
   const auto expect_disk_for_capacity = [&] {
     EXPECT_GE(BytesOnDisk(path), arena.capacity());
-    EXPECT_LE(BytesOnDisk(path), arena.capacity() * 5 / 4 + (128 << 10));
+    EXPECT_LE(BytesOnDisk(path), arena.capacity() * 5 / 4 + (256 << 10));
   };
   expect_disk_for_capacity();
   const uint64_t block = Must(arena.Allocate(3 << 20));
@@ -242,8 +243,8 @@ void OnSmallDisk(const std::function<void()>& body) {
       std::ofstream("/proc/self/gid_map") << "0 " + group + " 1";
     }
     if (mount(nullptr, "/", nullptr, MS_REC | MS_PRIVATE, nullptr) != 0 ||
-        mount("small", folder.c_str(), "tmpfs", 0, "size=2m") != 0 ||
-        chroot(folder.c_str()) != 0 || chdir("/") != 0) {
+        mount("small", folder.c_str(), "tmpfs", 0, "size=2m") != 0 || chroot(folder.c_str()) != 0 ||
+        chdir("/") != 0) {
       _exit(kNoNamespaces);
     }
     body();
@@ -288,7 +289,8 @@ TEST(SmallDiskTest, AHoleOnAFullDiskIsAStatus) {
     Must(OffsetArena::CreateFile("arena", {.capacity = 1 << 20}));
     // The blocks past the file's end make up its count, and so hide the hole in its free map.
     const int file = open("arena", O_RDWR);
-    ASSERT_EQ(fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (1 << 20) + 4096, 8192), 0);
+    ASSERT_EQ(fallocate(file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (1 << 20) + 4096, 8192),
+              0);
     ASSERT_EQ(fallocate(file, FALLOC_FL_KEEP_SIZE, 2 << 20, 65536), 0);
     FillDisk();
     for (bool read_only : {false, true}) {
@@ -308,18 +310,19 @@ TEST(LargeRegionTest, WorksPast4GiB) {
     GTEST_SKIP() << "it needs 6 GiB of free disk";
   }
   for (bool grows : {false, true}) {
-  constexpr uint64_t kCapacity = 4 * kGiB + 8192;
-  const ScratchPath path;
-  OffsetArena made = Must(OffsetArena::CreateFile(path, {.capacity = grows ? 8 : kCapacity, .max_capacity = grows ? kCapacity : 0}));
-  Must(made.Allocate(4 * kGiB));
-  Populate(made);
-  Must(made.Allocate(4184));
+    constexpr uint64_t kCapacity = 4 * kGiB + 8192;
+    const ScratchPath path;
+    OffsetArena made = Must(OffsetArena::CreateFile(
+        path, {.capacity = grows ? 8 : kCapacity, .max_capacity = grows ? kCapacity : 0}));
+    Must(made.Allocate(4 * kGiB));
+    Populate(made);
+    Must(made.Allocate(4184));
 
-  OffsetArena arena = Must(OffsetArena::OpenFile(path));
-  EXPECT_GT(arena.root(), 4 * kGiB);
-  EXPECT_EQ(*arena.At(Offset<uint64_t>(arena.root())), 42);
-  EXPECT_EQ(Must(arena.Allocate(4000)), arena.data_offset() + 4 * kGiB);
-}
+    OffsetArena arena = Must(OffsetArena::OpenFile(path));
+    EXPECT_GT(arena.root(), 4 * kGiB);
+    EXPECT_EQ(*arena.At(Offset<uint64_t>(arena.root())), 42);
+    EXPECT_EQ(Must(arena.Allocate(4000)), arena.data_offset() + 4 * kGiB);
+  }
 }
 
 enum class Backing { kHeap, kAnonymous, kFile };

@@ -38,6 +38,9 @@ class GdbTest(unittest.TestCase):
         self.assertEqual(output.count("is in no arena"), 3, output)
         self.assertIn("was in 'process/top/debug', which has been destroyed or reset", output)
         self.assertRegex(output, r"'top' at .*, limit 1073741824\n")
+        held, peak = re.search(r"'top' at .*; subtree (\d+) bytes, peak (\d+)", output).groups()
+        self.assertEqual((int(held) // (100 << 20), int(peak) // (100 << 20)), (1, 2))
+        self.assertIn("      OCG mem space: holds 1048576 bytes, uses 8\n", output)
         self.assertRegex(output, r"'checked' at .*, hardened\n")
         self.assertGreater(int(re.search(r"'busy' at \w+: holds (\d+)", output)[1]), 100 << 20)
 

@@ -52,6 +52,21 @@ def write_own_abseil(folder):
                   'visibility = ["//visibility:public"])', file=build)
 
 
+@unittest.skipIf(MODULES, "it needs no Bazel")
+class CmakeFromSourceTest(unittest.TestCase):
+    def test_fetch_content(self):
+        folder = Path(self.enterContext(tempfile.TemporaryDirectory(suffix=" with space")))
+        shutil.copy("docs/consumer/app.cc", folder)
+        (folder / "CMakeLists.txt").write_text(
+            "cmake_minimum_required(VERSION 3.16)\nproject(app CXX)\nadd_executable(app app.cc)\n"
+            + documented("FetchContent_Declare").replace("ARCHIVE_URL", ARCHIVE.as_uri())
+            + "target_link_libraries(app PRIVATE coppice::malloc coppice::report)\n")
+        # A build type with no flags, since unoptimized code compiles sooner.
+        run("cmake", "-B", "build", "-DCMAKE_BUILD_TYPE=None", cwd=folder)
+        run("cmake", "--build", "build", f"-j{os.cpu_count()}", cwd=folder)
+        self.assertIn("3 words, 2 oaks", run("build/app", cwd=folder))
+
+
 class ConsumerTest(unittest.TestCase):
     """The cases share one workspace and one Bazel server, and swap the lines that fetch Coppice."""
 

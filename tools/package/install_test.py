@@ -55,20 +55,41 @@ class InstallTest(unittest.TestCase):
         self.build_with_cmake("consumer", "cmake")
         self.assertIn(APP_OUTPUT, self.run_command("cmake/app"))
 
-    def test_clang_takes_every_public_header_without_exceptions_or_rtti(self):
-        headers = [path.relative_to(self.prefix / "include") for path in self.prefix.rglob("*.h")]
+    def build_with_every_header_in(self, folder, compiler):
+        include = self.prefix / "include"
+        headers = [path.relative_to(include) for path in (include / folder).rglob("*.h")]
         public = [path for path in headers if "internal" not in path.parts]
-        self.assertIn(Path("runtime/offset/offset_arena.h"), public)
+        self.assertIn(Path("runtime/memory/adapters/llvm_allocator.h"), public)
         self.write("all.h", "".join(f'#include "{path}"\n' for path in public))
         llvm = self.run_command("llvm-config", "--includedir").strip()
-        self.build("clang++ -std=c++20 -fno-exceptions -fno-rtti -include all.h consumer/app.cc "
-                   f"-isystem {llvm} -DLLVM_DISABLE_ABI_BREAKING_CHECKS_ENFORCING -o clang_app")
-        self.assertIn(APP_OUTPUT, self.run_command("./clang_app"))
+        self.build(f"{compiler} -fno-exceptions -fno-rtti -include all.h consumer/app.cc "
+                   f"-isystem {llvm} -DLLVM_DISABLE_ABI_BREAKING_CHECKS_ENFORCING -o whole_app")
+        self.assertIn(APP_OUTPUT, self.run_command("./whole_app"))
+
+    def test_clang_takes_every_public_header_without_exceptions_or_rtti(self):
+        self.build_with_every_header_in("runtime", "clang++ -std=c++20")
+
+    def test_the_arenas_and_adapters_are_cxx17(self):
+        for compiler in ("g++", "clang++"):
+            self.build_with_every_header_in("runtime/memory", compiler + " -std=c++17 -pedantic")
 
     def test_c(self):
         shutil.copy("runtime/memory/adapters/c_api_test.c", self.folder)
         self.build("gcc c_api_test.c -o c_app")
         self.run_command("./c_app")
+        self.assertNotIn("absl", self.run_command("ldd", "c_app"))
+
+    def test_a_static_program_with_all_of_glibcs_malloc_interface(self):
+        self.write("static.c", """
+            #include <malloc.h>
+            int main(void) {
+              void* volatile block = malloc(1 << 20);
+              malloc_stats();
+              malloc_info(0, stdout);
+              return !block || !mallopt(M_ARENA_MAX, 1) || mallinfo2().uordblks < 1 << 20;
+            }""")
+        self.build("gcc -static static.c -o static_app", "coppice-malloc")
+        self.assertIn("<malloc version", self.run_command("./static_app"))
 
     def test_in_a_shared_library_that_is_loaded_late(self):
         self.write("plugin.cc", SMALL_PROGRAM)
@@ -150,8 +171,13 @@ class InstallTest(unittest.TestCase):
                                   "python3", "-c", "pass")
         self.assertIn("Memory space statistics", output)
 
-    def test_the_core_needs_no_llvm(self):
-        self.assertNotIn("LLVM", self.run_command("pkg-config", "--static", "--libs", "coppice"))
+    def test_nothing_brings_an_llvm_that_could_clash_with_the_programs(self):
+        self.assertNotIn("LLVM", self.run_command("pkg-config", "--static", "--libs",
+                                                  "coppice-report", "coppice-malloc"))
+        self.assertNotIn("llvm::", self.run_command("nm", "-C", *self.prefix.glob("lib/*.a")))
+
+    def test_the_command_that_mirrors_a_cuda_toolkit_is_installed(self):
+        self.assertIn("Usage", self.run_command(self.prefix / "bin/toylink-cuda-mirror", "--help"))
 
     def test_there_is_one_version(self):
         version = self.run_command("pkg-config", "--modversion", "coppice").strip()

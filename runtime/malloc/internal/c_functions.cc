@@ -100,8 +100,9 @@ int malloc_trim(size_t /*pad*/) noexcept {
   return 1;
 }
 
-// glibc's other names for them, which wrappers of malloc and old programs call. Without them a static
-// link would bring in glibc's heap too. The aliases repeat none of the originals' attributes.
+// glibc's other names for them, which wrappers of malloc and old programs call. Without them a
+// static link would bring in glibc's heap too. The aliases repeat none of the originals'
+// attributes.
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmissing-attributes"
 #endif

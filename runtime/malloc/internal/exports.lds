@@ -7,7 +7,9 @@
     cfree; mallinfo; mallinfo2; malloc_info; malloc_stats; mallopt;
     __libc_calloc; __libc_free; __libc_mallinfo; __libc_malloc; __libc_mallopt; __libc_memalign;
     __libc_pvalloc; __libc_realloc; __libc_valloc;
-    _Znwm*; _Znam*; _ZdlPv*; _ZdaPv*;  /* operator new, new[], delete and delete[] */
+    /* operator new and new[], but not their nothrow forms: see new_preloaded.cc. */
+    _Znwm; _ZnwmSt11align_val_t; _Znam; _ZnamSt11align_val_t;
+    _ZdlPv*; _ZdaPv*;  /* operator delete and delete[] */
     __register_atfork;
   local: *;
 };

@@ -1,5 +1,5 @@
-// Fork handlers run newest first before the fork, and ours shuts other threads out of the heap. Ours
-// must therefore be the oldest: a later one may wait for a mutex whose holder is allocating.
+// Fork handlers run newest first before the fork, and ours shuts other threads out of the heap.
+// Ours must therefore be the oldest: a later one may wait for a mutex whose holder is allocating.
 
 #include <dlfcn.h>
 

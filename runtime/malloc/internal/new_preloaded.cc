@@ -1,7 +1,7 @@
 // The failure of operator new, in the shared library. That loads no C++ library, so that C programs
 // pay for none; the new-handler and exceptions belong to whichever the program has. So a failure is
-// left to that library's own operator new, which comes back to our malloc. Its nothrow forms are not
-// replaced at all: they call our operator new, and catch.
+// left to that library's own operator new, which comes back to our malloc. Its nothrow forms are
+// not replaced at all: they call our operator new, and catch.
 
 #include <dlfcn.h>
 #include <link.h>

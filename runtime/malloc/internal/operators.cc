@@ -1,5 +1,6 @@
-// The replaceable operators new and delete, but for nothrow new. They are weak, so that a program may replace some. As
-// the standard has it, each form then follows the basic one that it is defined by.
+// The replaceable operators new and delete, but for nothrow new. They are weak, so that a program
+// may replace some. As the standard has it, each form then follows the basic one that it is defined
+// by.
 
 #include <cstddef>
 #include <new>

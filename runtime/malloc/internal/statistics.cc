@@ -59,11 +59,17 @@ extern "C" {
 int mallopt(int /*setting*/, int /*value*/) noexcept { return 1; }
 int __libc_mallopt(int /*setting*/, int /*value*/) noexcept { return 1; }
 
-struct mallinfo mallinfo() noexcept { return Describe<struct mallinfo>(INT_MAX); }
-struct mallinfo __libc_mallinfo() noexcept { return Describe<struct mallinfo>(INT_MAX); }
+struct mallinfo mallinfo() noexcept {
+  return Describe<struct mallinfo>(INT_MAX);
+}
+struct mallinfo __libc_mallinfo() noexcept {
+  return Describe<struct mallinfo>(INT_MAX);
+}
 
 #if __GLIBC_PREREQ(2, 33)
-struct mallinfo2 mallinfo2() noexcept { return Describe<struct mallinfo2>(SIZE_MAX); }
+struct mallinfo2 mallinfo2() noexcept {
+  return Describe<struct mallinfo2>(SIZE_MAX);
+}
 #endif
 
 // These two keep glibc's layouts, for the scripts that read them.

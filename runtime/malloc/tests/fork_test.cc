@@ -83,7 +83,8 @@ TEST(ForkDeathTest, InASignalHandlerOfALoneThread) {
   });
 }
 
-// The reader holds its stream and allocates; the flusher holds the list of streams and waits for it.
+// The reader holds its stream and allocates; the flusher holds the list of streams and waits for
+// it.
 TEST(ForkDeathTest, BesideGetlineAndFlushingEveryStream) {
   ExpectAlone([] {
     static std::atomic<bool> reading = false;

@@ -4,8 +4,10 @@
 #include <pthread.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#include <unwind.h>
 
 #include <atomic>
+#include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <thread>
@@ -13,6 +15,9 @@
 
 #include "gtest/gtest.h"
 #include "runtime/malloc/tests/exercise.h"
+
+extern "C" void __register_frame(void* table);
+extern "C" void __deregister_frame(void* table);
 
 namespace coppice {
 namespace {
@@ -70,6 +75,21 @@ TEST(Lifecycle, InALibraryThatComesAndGoes) {
     EXPECT_STREQ(greeting, "hello");
     free(greeting);
   }
+}
+
+// The unwinder sorts a JIT's tables, with malloc, under its own lock.
+TEST(Lifecycle, InsideTheUnwinderAfterAJitHasRegisteredFrames) {
+  // A common entry with no augmentation, one function of a byte at address 16, and the end.
+  alignas(8) static uint32_t table[] = {12, 0, 0x78010001, 0x10, 20, 20, 16, 0, 1, 0, 0};
+  __register_frame(table);
+  int frames = 0;
+  const auto count = [](_Unwind_Context*, void* sum) {
+    ++*static_cast<int*>(sum);
+    return _URC_NO_REASON;
+  };
+  _Unwind_Backtrace(count, &frames);
+  __deregister_frame(table);
+  EXPECT_GT(frames, 3);
 }
 
 TEST(Lifecycle, AcrossForkWhileThreadsAllocate) {

@@ -104,6 +104,23 @@ class StatsTest(unittest.TestCase):
             self.assertEqual((result.returncode, file.read()), (0, b""))
 
 
+class TuningTest(unittest.TestCase):
+    def test_huge_pages_can_be_turned_off(self):
+        script = ("kept = [bytes(600) for _ in range(50000)]\n"
+                  "print(' hg' in open('/proc/self/smaps').read())")
+        has_them = Path("/sys/kernel/mm/transparent_hugepage").exists()
+        for value, expected in (("1", has_them), ("0", False)):
+            result = run(sys.executable, "-c", script, COPPICE_HUGE_PAGES=value)
+            self.assertEqual(result.stdout, f"{expected}\n")
+
+    def test_the_purge_delay(self):
+        script = "bytearray(12 << 20); print(open('/proc/self/statm').read().split()[1])"
+        kept, purged = (int(run(sys.executable, "-c", script, COPPICE_PURGE_MS=delay).stdout)
+                        for delay in ("100000", "0"))
+        self.assertGreater((kept - purged) * os.sysconf("SC_PAGE_SIZE"), 10 << 20)
+        self.assertIn("COPPICE_PURGE_MS is '1s'", run("true", COPPICE_PURGE_MS="1s").stderr)
+
+
 class ChecksTest(unittest.TestCase):
     def test_mistakes_are_caught(self):
         for checks in ("hardened", "debug"):

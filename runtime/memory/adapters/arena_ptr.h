@@ -16,7 +16,8 @@ namespace internal {
 // A pointer may gain const, or become one to a base class whose destructor is virtual.
 template <class U, class T>
 inline constexpr bool kDeletableAs = std::is_convertible_v<U*, T*> &&
-    (std::is_same_v<const U, const T> || std::has_virtual_destructor_v<T>);
+                                     (std::is_same_v<const U, const T> ||
+                                      std::has_virtual_destructor_v<T>);
 
 }  // namespace internal
 

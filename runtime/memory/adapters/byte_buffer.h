@@ -37,9 +37,13 @@ class ByteBuffer {
   bool empty() const { return size_ == 0; }
   // A std::span, or before C++20 an absl::Span.
   template <class Bytes = internal::Span<uint8_t>>
-  Bytes bytes() { return {data_, size_}; }
+  Bytes bytes() {
+    return {data_, size_};
+  }
   template <class Bytes = internal::Span<const uint8_t>>
-  Bytes bytes() const { return {data_, size_}; }
+  Bytes bytes() const {
+    return {data_, size_};
+  }
   std::string_view view() const { return {reinterpret_cast<const char*>(data_), size_}; }
 
   // Each Append returns the offset of what it added, which may be a part of this buffer.

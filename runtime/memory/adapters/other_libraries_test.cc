@@ -29,6 +29,7 @@ TEST(OtherLibraries, NlohmannJsonLivesInTheCurrentArena) {
     Json value = Json::parse(R"({"a": [1, "too long for the buffer inside a string"]})");
     value["b"] = {{"copy", value["a"]}};
     value.erase("a");
+    EXPECT_TRUE(value["c"][2].is_null() && value["c"][0].is_null());
     Json& copy = value["b"]["copy"];
     EXPECT_EQ(copy.dump(), R"([1,"too long for the buffer inside a string"])");
     EXPECT_EQ(OwnerOf(&copy[0]), arena.get());

@@ -110,6 +110,7 @@ struct std::equal_to<coppice::internal::StringIn<Source>>
 
 template <class Source>
 struct std::hash<coppice::internal::StringIn<Source>>
-    : coppice::internal::OnText<coppice::internal::StringIn<Source>, std::hash<std::string_view>> {};
+    : coppice::internal::OnText<coppice::internal::StringIn<Source>, std::hash<std::string_view>> {
+};
 
 #endif  // COPPICE_RUNTIME_MEMORY_ADAPTERS_STL_ALLOCATOR_H_

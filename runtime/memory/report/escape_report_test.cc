@@ -129,8 +129,7 @@ TEST_P(Escapes, HoldersKeepTheirChecksThroughAMerge) {
 TEST_P(Escapes, ACopiedContainerStaysInItsSourcesArena) {
   const ArenaVector<int> numbers({1, 2, 3}, draft_.get());
   auto* copy = module_->New<ArenaVector<int>>(numbers);
-  EXPECT_THAT(EscapeReport(draft_.get()),
-              HasSubstr("in arena 'process/module' point"));
+  EXPECT_THAT(EscapeReport(draft_.get()), HasSubstr("in arena 'process/module' point"));
   ArenaVector<int>(module_.get()).swap(*copy);
   EXPECT_EQ(EscapeReport(draft_.get()), "");
 }
@@ -182,7 +181,7 @@ class EscapeWarningDeathTest : public ::testing::Test {
     };
     const auto warnings = [](const std::string& text) {
       size_t found = 0;
-      for (size_t at = 0; (at = text.find("coppice:", at)) != std::string::npos; ++at) ++found;
+      for (size_t at = 0; (at = text.find("coppice: ", at)) != std::string::npos; ++at) ++found;
       return found;
     };
     const ::testing::Matcher<const std::string&> expected =

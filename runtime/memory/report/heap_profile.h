@@ -1,6 +1,6 @@
 // A sampled profile of the heap, by call stack and by arena, cheap enough to leave on. It covers
-// unchecked arenas, MemSpaces and Coppice's malloc. There is one for the process, and any thread may
-// call. COPPICE_PROFILE=FILE starts it with the process, and writes it at exit.
+// unchecked arenas, MemSpaces and Coppice's malloc. There is one for the process, and any thread
+// may call. COPPICE_PROFILE=FILE starts it with the process, and writes it at exit.
 
 #ifndef COPPICE_RUNTIME_MEMORY_REPORT_HEAP_PROFILE_H_
 #define COPPICE_RUNTIME_MEMORY_REPORT_HEAP_PROFILE_H_

@@ -38,6 +38,7 @@ Phase PhaseOf(const std::string& name, int start, std::vector<ArenaSnapshot> are
   phase.total = 3;
   phase.freeable = 2;
   phase.freeable_leaked = 1;
+  phase.peak = 7;
   phase.after.arenas = std::move(arenas);
   return phase;
 }
@@ -63,7 +64,25 @@ TEST(JsonReportTest, WritesEveryField) {
         "call_sites":[{"blocks":8,"bytes":9,"frames":["Parse()","main"]}]}],
     "phases":[
       {"name":"read","start_ns":10,"duration_ns":1050,"total":3,"freeable":2,"freeable_leaked":1,
-        "arenas":[{"name":"top","parent":null,"allocated":100,"in_use":1}]}]})json"));
+        "arenas":[{"name":"top","parent":null,"allocated":100,"in_use":1}],"peak":7}]})json"));
+}
+
+TEST(JsonReportTest, WritesWhatOnlySomeSnapshotsHave) {
+  Snapshot snapshot{{ArenaOf("top", 0, 0, 0)}};
+  snapshot.arenas[0].stats.subtree_allocated = 1;
+  snapshot.arenas[0].stats.subtree_peak = 2;
+  snapshot.arenas[0].summed_arenas = 3;
+  snapshot.arenas[0].mem_spaces = {{.allocated = 4, .in_use = 5, .peak = 6}};
+  snapshot.profile = {7, {"main", "Parse()"}, {{"top/a", {1, 0}, 8, 9}}};
+  EXPECT_EQ(JsonReport(snapshot), OneLine(R"json(
+    {"format":"coppice-memory-report","version":1,"arenas":[
+      {"name":"top","parent":null,"allocated":100,"in_use":0,"subtree_allocated":1,
+        "subtree_peak":2,"summed_arenas":3,"mem_spaces":[{"allocated":4,"in_use":5,"peak":6}],
+        "available":100,"peak":0,"page_size":0,"limit":0,"checks":"none","size_classes":[],
+        "large_pages":[],"call_sites":[]}],
+    "phases":[],
+    "profile":{"interval":7,"functions":["main","Parse()"],
+      "sites":[{"arena":"top/a","in_use":8,"peak":9,"frames":[1,0]}]}})json"));
 }
 
 TEST(JsonReportTest, AnyBytesStayText) {
@@ -87,12 +106,12 @@ TEST(TraceReportTest, FollowsEachArenaFromPhaseToPhase) {
   EXPECT_EQ(TraceReport(phases), OneLine(R"json(
     {"displayTimeUnit":"ms","traceEvents":[
       {"ph":"X","name":"one","pid":1,"tid":1,"ts":0.000,"dur":1.050,
-        "args":{"total":3,"freeable":2,"freeable_leaked":1}},
+        "args":{"total":3,"freeable":2,"freeable_leaked":1,"peak":7}},
       {"ph":"C","name":"top","pid":1,"tid":1,"ts":1.050,"args":{"in_use":1,"available":99}},
       {"ph":"C","name":"a","pid":1,"tid":1,"ts":1.050,"args":{"in_use":2,"available":98}},
       {"ph":"C","name":"b","pid":1,"tid":1,"ts":1.050,"args":{"in_use":3,"available":97}},
       {"ph":"X","name":"two","pid":1,"tid":1,"ts":2.000,"dur":1.050,
-        "args":{"total":3,"freeable":2,"freeable_leaked":1}},
+        "args":{"total":3,"freeable":2,"freeable_leaked":1,"peak":7}},
       {"ph":"C","name":"a","pid":1,"tid":1,"ts":3.050,"args":{"in_use":0,"available":0}},
       {"ph":"C","name":"b","pid":1,"tid":1,"ts":3.050,"args":{"in_use":4,"available":96}}]})json"));
 }

@@ -23,8 +23,8 @@ std::string LeakReport(const Arena* top) {
     text += "coppice: leak report: " + std::to_string(arena.stats.in_use) +
             " bytes are live in arena '" + internal::Printable(arena.name) + "'\n";
     for (const ArenaStats& space : arena.mem_spaces) {
-      text += internal::Printf("  %zu bytes in the pages of an %s, which uses %zu\n", space.allocated,
-                               internal::kMemSpaceName, space.in_use);
+      text += internal::Printf("  %zu bytes in the pages of an %s, which uses %zu\n",
+                               space.allocated, internal::kMemSpaceName, space.in_use);
     }
     for (const CallSiteUsage& site : arena.call_sites) {
       text += internal::Printf("  %zu bytes in %zu %s allocated by:\n", site.bytes, site.blocks,

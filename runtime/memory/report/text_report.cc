@@ -20,8 +20,7 @@ std::string OneLine(size_t allocated, size_t in_use) {
 
 class Table {
  public:
-  Table(std::string& text, size_t depth)
-      : text_(text), indent_(internal::IndentOf(depth)) {}
+  Table(std::string& text, size_t depth) : text_(text), indent_(internal::IndentOf(depth)) {}
 
   void Line(std::string_view line) { text_.append(indent_, ' ').append(line).append("\n"); }
 
@@ -97,7 +96,9 @@ std::string TextReport(const Snapshot& snapshot, int level) {
   return text;
 }
 
-std::string TextReport(const Arena* top, int level) { return TextReport(internal::SnapshotOfArenas(top), level); }
+std::string TextReport(const Arena* top, int level) {
+  return TextReport(internal::SnapshotOfArenas(top), level);
+}
 
 std::string TextReport(const MemSpace& space, int level) {
   const ArenaStats stats = space.Stats();

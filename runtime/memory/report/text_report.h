@@ -1,7 +1,8 @@
 // Memory statistics as text.
 //
 // Level 0 is one line for the whole subtree. Level 1 is a table for each arena, with its
-// MemSpaces and children after it, indented. Level 2 adds a line for each size class and each large page.
+// MemSpaces and children after it, indented. Level 2 adds a line for each size class and each large
+// page.
 
 #ifndef COPPICE_RUNTIME_MEMORY_REPORT_TEXT_REPORT_H_
 #define COPPICE_RUNTIME_MEMORY_REPORT_TEXT_REPORT_H_

@@ -134,8 +134,6 @@ std::string TraceReport(std::span<const Phase> phases) {
 }
 
 // For callers in C++17.
-std::string TraceReport(const std::vector<Phase>& phases) {
-  return TraceReport(std::span(phases));
-}
+std::string TraceReport(const std::vector<Phase>& phases) { return TraceReport(std::span(phases)); }
 
 }  // namespace coppice

@@ -42,6 +42,24 @@ TEST(Exhaustion, MoreThanHalfIsUsableAgainAndAgainAtAnySize) {
   }));
 }
 
+TEST(Exhaustion, ABlockGrowsToMostOfTheAddressSpace) {
+  EXPECT_TRUE(PassesInChild([] {
+    LimitAddressSpace();
+    void* block = Arena::Root()->Allocate(20 * kMiB);
+    while (void* grown = TryReallocate(block, UsableSize(block) + 10 * kMiB)) block = grown;
+    EXPECT_GT(UsableSize(block), kAddressSpace * 8 / 10);
+  }));
+}
+
+TEST(Exhaustion, FreedAddressesGoBackToTheProcess) {
+  EXPECT_TRUE(PassesInChild([] {
+    LimitAddressSpace();
+    Exhaust(*MakeArena("greedy"), 1000);
+    Trim();
+    EXPECT_LT(MappedBytes(), kAddressSpace / 4);
+  }));
+}
+
 TEST(Exhaustion, AHandlerThatThrowsAbandonsOneJob) {
   EXPECT_TRUE(PassesInChild([] {
     LimitAddressSpace();

@@ -188,6 +188,87 @@ TEST(Footprint, ManyLargeBlocksTakeFewMappings) {
   }));
 }
 
+TEST(Footprint, UntouchedBlocksAreNotResident) {
+  EXPECT_TRUE(PassesInChild([] {
+    const UniqueArena arena = MakeArena("untouched");
+    const size_t before = ResidentBytes();
+    for (int i = 0; i < 500; ++i) arena->Allocate(kMiB);
+    for (int i = 0; i < 100; ++i) arena->Allocate(2 * kMiB, 2 * kMiB);
+    EXPECT_LT(ResidentBytes(), before + 12 * kMiB);
+  }));
+}
+
+TEST(Footprint, TrimReachesTheCachesOfIdleThreads) {
+  EXPECT_TRUE(PassesInChild([] {
+    std::vector<ParkedThread> threads(100);
+    const size_t before = ResidentBytes();
+    for (ParkedThread& thread : threads) {
+      thread.Run([] { FreeChain(AllocateChain(*Arena::Root(), 2 * kMiB)); });
+    }
+    Trim();
+    EXPECT_LT(ResidentBytes(), before + threads.size() * 64 * 1024);
+  }));
+}
+
+bool WantsHugePages(const void* address) {
+  return MappingFlags(address).find(" hg") != std::string::npos;
+}
+
+TEST(Footprint, HugePagesGoToADenseHeapUntilItIsTrimmedOrTheyAreTurnedOff) {
+  if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0) GTEST_SKIP();
+  for (const bool allowed : {true, false}) {
+    EXPECT_TRUE(PassesInChild([allowed] {
+      SetHugePages(allowed);
+      UniqueArena arena = MakeArena("dense");
+      const void* last = nullptr;
+      for (size_t i = 0; i < 20 * kMiB / 64; ++i) last = memset(arena->Allocate(64), 1, 64);
+      EXPECT_EQ(WantsHugePages(last), allowed);
+      arena.reset();
+      Trim();
+      EXPECT_FALSE(WantsHugePages(last));  // Or the kernel would fill the range again.
+    }));
+  }
+}
+
+TEST(Footprint, WithNoPurgeDelayMemoryGoesBackAtOnce) {
+  EXPECT_TRUE(PassesInChild([] {
+    SetPurgeDelay(std::chrono::milliseconds(0));
+    const size_t before = ResidentBytes();
+    AllocateChain(*MakeArena("big"), 60 * kMiB);
+    EXPECT_LT(ResidentBytes(), before + 6 * kMiB);
+  }));
+}
+
+TEST(Footprint, ACheckedArenasMetadataGoesBack) {
+  EXPECT_TRUE(PassesInChild([] {
+    const size_t before = ResidentBytes();
+    UniqueArena arena = MakeArena("checked", nullptr, {.checks = Checks::kHardened});
+    for (int i = 0; i < 5'000'000; ++i) arena->Allocate(8);
+    arena.reset();
+    Trim();
+    EXPECT_LT(ResidentBytes(), before + 3 * kMiB);
+  }));
+}
+
+TEST(Footprint, ArenasOfAnySizeHoldLittleMoreThanWasAsked) {
+  for (size_t bytes = 16 << 10; bytes <= 8 * kMiB; bytes += bytes / 2) {
+    EXPECT_TRUE(PassesInChild([bytes] {
+      std::mt19937 random(1);
+      size_t asked = 0;
+      const size_t before = ResidentBytes();
+      while (asked < 48 * kMiB) {
+        Arena* arena = Arena::Create("function");
+        for (const size_t end = asked + bytes; asked < end;) {
+          const size_t size = 16 + random() % 31 * 8;
+          memset(arena->Allocate(size), 1, size);
+          asked += size;
+        }
+      }
+      EXPECT_LT(ResidentBytes() - before, asked * 14 / 10);
+    })) << bytes;
+  }
+}
+
 TEST(Footprint, AParkedThreadThatFreedItsBlocksLeavesALimitToOthers) {
   EXPECT_TRUE(PassesInChild([] {
     const UniqueArena arena = MakeArena("limited", nullptr, {.limit = 8 << 20});

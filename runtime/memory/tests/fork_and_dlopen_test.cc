@@ -4,6 +4,8 @@
 
 #include <atomic>
 #include <csignal>
+#include <cstring>
+#include <latch>
 #include <stop_token>
 #include <thread>
 #include <vector>
@@ -77,7 +79,8 @@ TEST(Fork, HandlersOlderThanOursMayUseArenas) {
   for (int round = 0; round < 10; ++round) {
     std::thread([] {  // It has never allocated.
       EXPECT_TRUE(PassesInChild([] { const Bustle in_child(Arena::Root()); }));
-    }).join();
+    })
+        .join();
   }
   older_handlers_work = false;
 }
@@ -136,6 +139,31 @@ TEST(Fork, TheChildFreesAndDestroysWhatAVanishedThreadMade) {
     arena.reset();
     EXPECT_TRUE(Exercise(Arena::Root()));
   }));
+}
+
+TEST(Fork, ANewThreadMayTakeTheStackOfAVanishedOne) {
+  UniqueArena top = MakeArena("top");
+  std::latch made(1);
+  std::latch forked(1);
+  std::thread vanishing([&] {
+    const UniqueArena arena = MakeArena("theirs", top.get());
+    MemSpace space(arena.get());
+    space.Allocate(100);
+    made.count_down();
+    forked.wait();
+  });
+  made.wait();
+  EXPECT_TRUE(PassesInChild([&] {
+    std::thread([&] {
+      std::vector<char> expected(64 << 10, 'x');
+      void* on_stack = memcpy(alloca(expected.size()), expected.data(), expected.size());
+      EXPECT_EQ(TakeSnapshot(top.get()).arenas.size(), 2);
+      top.reset();
+      EXPECT_EQ(memcmp(on_stack, expected.data(), expected.size()), 0);
+    }).join();
+  }));
+  forked.count_down();
+  vanishing.join();
 }
 
 TEST(Dlopen, ThreadsAndForksOutliveALibraryWithItsOwnRuntime) {

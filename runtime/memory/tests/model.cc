@@ -56,7 +56,8 @@ class Model {
         {16, &Model::Create},       {4, &Model::Destroy},          {2, &Model::Reset},
         {6, &Model::Merge},         {3, &Model::AskTheImpossible}, {7, &Model::CheckSubtree},
         {2, &Model::CheckSnapshot}, {1, &Model::TrimAll},          {1, &Model::HandUpAChain},
-{6, &Model::Backtrack}, {5, &Model::Reparent}, {4, &Model::SetLimit}, {1, &Model::CheckEscapes}};
+        {6, &Model::Backtrack},     {5, &Model::Reparent},         {4, &Model::SetLimit},
+        {1, &Model::CheckEscapes}};
     size_t roll = choices_.Below(256);
     for (const auto& [weight, operation] : kOperations) {
       if (roll < weight) return operation;
@@ -192,7 +193,8 @@ class Model {
 
   void UseMemSpace(ModelArena& arena) {
     if (arena.spaces.empty()) {
-      if (choices_.OneIn(4)) arena.spaces.push_back({std::make_unique<MemSpace>(arena.arena), {}, {}});
+      if (choices_.OneIn(4))
+        arena.spaces.push_back({std::make_unique<MemSpace>(arena.arena), {}, {}});
       return;
     }
     const size_t index = choices_.Below(arena.spaces.size());

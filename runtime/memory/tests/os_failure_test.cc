@@ -1,8 +1,12 @@
 // Fails each OS call of a model run in turn. The model checks that every refusal is a null or the
 // handler, and that no block and no figure is the worse for it.
 
+#include <sys/mman.h>
+
 #include <atomic>
 #include <cstdint>
+#include <cstdlib>
+#include <fstream>
 
 #include "gtest/gtest.h"
 #include "runtime/memory/arena.h"
@@ -88,6 +92,30 @@ TEST(OsFailure, EachCallInTurn) {
           << " calls failed, from number " << first;
     }
   }
+}
+
+// Uses up vm.max_map_count, so that the kernel itself refuses to map, to split and to advise.
+TEST(OsFailure, TheTableOfMappingsIsFull) {
+  size_t most = 0;
+  std::ifstream("/proc/sys/vm/max_map_count") >> most;
+  if (most == 0 || most > 1'100'000) GTEST_SKIP() << "it would take too long to fill";
+  EXPECT_TRUE(PassesInChild([most] {
+    Choices choices = Choices::FromSeed(7, 1000);
+    void* spare = malloc(100'000);  // The model's own malloc needs no new mapping after this.
+    Free(Arena::Root()->Allocate(kMiB));
+    const size_t page = os::PageSize();
+    auto* filler = static_cast<char*>(mmap(nullptr, 2 * most * page, PROT_NONE,
+                                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
+    size_t split = 0;
+    while (mprotect(filler + 2 * split * page, page, PROT_READ) == 0) ++split;
+    EXPECT_LT(split, most);
+    RunModel(choices, {.mix_checks = true, .os_may_fail = true});
+    ResizeAMapping();
+    Trim();
+    munmap(filler, 2 * most * page);
+    free(spare);
+    ExpectFullRecovery();
+  }));
 }
 
 }  // namespace

@@ -13,4 +13,9 @@ const struct AtLoadAndUnload {
 
 }  // namespace
 
-extern "C" bool ExercisePlugin() { return coppice::test::Exercise(coppice::Arena::Root()); }
+extern "C" bool ExercisePlugin() {
+  // More than the loader keeps spare for a library that needs static TLS.
+  thread_local volatile char scratch[16 << 10];
+  scratch[0] = 1;
+  return scratch[0] == 1 && coppice::test::Exercise(coppice::Arena::Root());
+}

@@ -49,6 +49,19 @@ TEST_P(Teardown, ADestructorAllocatesAndFreesInItsArenaAndAbove) {
   EXPECT_EQ(log_, "ba");
 }
 
+TEST_P(Teardown, AParentsDestructorSeesItsChildrensBlocks) {
+  struct Table {
+    explicit Table(Arena* parent) : arena(MakeArena("table", parent)), rows(5000, 7, arena.get()) {}
+    ~Table() { EXPECT_EQ(rows.back(), 7); }
+    UniqueArena arena;
+    ArenaVector<int> rows;
+  };
+  const UniqueArena owner = MakeArena("owner", nullptr, {.track_subtree = true});
+  owner->New<Table>(Arena::Create("between", owner.get()));
+  owner->Reset();
+  EXPECT_EQ(owner->Stats().subtree_allocated, owner->Stats().allocated);
+}
+
 TEST_P(Teardown, WhatACallbackAddsIsEndedToo) {
   arena_->OnDestroy([&] { log_ += "oldest"; });
   arena_->OnDestroy([&] {

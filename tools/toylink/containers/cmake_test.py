@@ -29,7 +29,10 @@ class CmakeTest(CubinTest):
         shutil.copytree(DATA / "project", self.folder / "project")
         shutil.copy(MIRROR, self.folder)
         (self.folder / "toylink").symlink_to(TOYLINK)
-        self.run_command("./" + MIRROR.name, "mirror", toolkit.NVCC)
+        wrapper = self.folder / "wrapper"
+        wrapper.write_text(f'#!/bin/sh\nexec {toolkit.NVCC} "$@"\n')
+        wrapper.chmod(0o755)
+        self.run_command("./" + MIRROR.name, "mirror", wrapper)
         theirs = self.build("theirs", toolkit.NVCC)
         ours = self.build("ours", self.folder / "mirror/bin/nvcc")
 

@@ -28,7 +28,7 @@ const PhaseLog& PhaseWatch::End() {
 
 bool WantsReportFiles(const Options& options) {
   return !options.memory_reports.empty() || !options.time_trace.empty() ||
- !options.heap_profile.empty();
+         !options.heap_profile.empty();
 }
 
 void WriteReportFiles(const Options& options, const PhaseLog& log) {

@@ -1,3 +1,4 @@
+import random
 import re
 import struct
 
@@ -53,9 +54,10 @@ class FinalizeTest(LinkTest):
         self.assertIn("neither zlib nor zstd", self.refusal(self.patch("a.o", strings, "I", 3)))
 
     def test_every_compression_of_the_output_gives_the_same_contents(self):
-        # Large enough to be compressed in several parts.
-        objects = [self.assemble(f"{n}.o", f".section .debug_x; .fill 150000, 4, {n}")
-                   for n in range(3)]
+        # Large enough to be compressed in several parts. objcopy refuses what shrinks tenfold.
+        (self.folder / "noise").write_bytes(random.Random(1).randbytes(300_000))
+        source = '.section .debug_x; .incbin "noise"; .fill 75000, 4, %d'
+        objects = [self.assemble(f"{n}.o", source % n) for n in range(3)]
         objects.append(self.assemble("a.o", function("main", 0)))
         self.link(*objects)
         expected = self.sections()[".debug_x"].contents

@@ -26,7 +26,7 @@ struct InputSpec {
   std::string_view name = {};
   bool whole_archive = false;
   bool static_only = false;
-  bool binary = false;  // The file is not read as an object: its bytes become data.
+  bool binary = false;        // The file is not read as an object: its bytes become data.
   InputFile* file = nullptr;  // If it is open already, or exists only in memory.
 };
 

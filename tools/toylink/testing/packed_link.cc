@@ -38,8 +38,8 @@ constexpr const char* kFlags[] = {"--unresolved-symbols=ignore-all",
                                   "--emit-relocs",  // It keeps every local symbol too.
                                   "-pie",
                                   "-zpack-relative-relocs",
- "-arch=sm_80",
- "-g"};
+                                  "-arch=sm_80",
+                                  "-g"};
 
 static_assert(std::size(kFlags) <= 8 * kFlagBytes);
 

@@ -27,9 +27,12 @@ class PropertiesTest(LinkTest):
         self.assertEqual(self.properties(), ["x86 feature: IBT, SHSTK"])
         self.assertIn(("GNU_PROPERTY", "R"), self.segments())
         for words in ("ibt.o", "plain.o", "ibt.o plain.o", "plain.o -z ibt", "ibt.o -z shstk",
-                      "ibt.o -z x86-64-v3", "-b binary plain.o"):
+                      "ibt.o -z x86-64-v3"):
             self.assertEqual(self.properties(*words.split()),
                              self.properties(*words.split(), linker="ld.bfd"), words)
+
+    def test_raw_data_has_no_code_and_takes_no_feature_away(self):
+        self.assertEqual(self.properties("-b", "binary", "plain.o"), ["x86 feature: IBT, SHSTK"])
 
     def test_cet_report(self):
         self.assertEqual(self.link("both.o", "-z", "cet-report=error").stderr, "")

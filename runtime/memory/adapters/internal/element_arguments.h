@@ -1,5 +1,6 @@
 // Hands a container's allocator to its elements. Unlike the standard's uses-allocator construction
-// it works in C++17, and accepts a type that names an allocator but has no constructor that takes one.
+// it works in C++17, and accepts a type that names an allocator but has no constructor that takes
+// one.
 
 #ifndef COPPICE_RUNTIME_MEMORY_ADAPTERS_INTERNAL_ELEMENT_ARGUMENTS_H_
 #define COPPICE_RUNTIME_MEMORY_ADAPTERS_INTERNAL_ELEMENT_ARGUMENTS_H_
@@ -16,9 +17,17 @@ inline constexpr bool kIsPair = false;
 template <class First, class Second>
 inline constexpr bool kIsPair<std::pair<First, Second>> = true;
 
+// A value type such as nlohmann's JSON converts from an allocator, and from and to nearly anything
+// else, so its constructors would seem to take one.
+template <class T, class Allocator>
+using TakesAnything = std::conjunction<std::is_convertible<const Allocator&, T>,
+                                       std::is_constructible<T, const T&, const T&>>;
+
 // Whether an element, or either half of a map's entry, is itself a container with this allocator.
 template <class T, class Allocator>
-inline constexpr bool kTakesAllocator = std::uses_allocator_v<T, Allocator>;
+inline constexpr bool kTakesAllocator =
+    std::conjunction_v<std::uses_allocator<T, Allocator>,
+                       std::negation<TakesAnything<T, Allocator>>>;
 
 template <class First, class Second, class Allocator>
 inline constexpr bool kTakesAllocator<std::pair<First, Second>, Allocator> =

@@ -47,6 +47,11 @@ void Poke(T& field, T value) {
 }  // namespace
 
 BumpSpace::BumpSpace(ArenaState& owner) : owner_(&owner) {
+  // libc puts a thread's own record above its stack and its thread-locals.
+  const void* thread = __builtin_thread_pointer();
+  if (Address(__builtin_frame_address(0)) < Address(this) && Address(this) < Address(thread)) {
+    on_stack_of_ = thread;
+  }
   std::lock_guard guard(registry_lock);
   generation_ = ++spaces_made << 32;
   registry.Push(*this);
@@ -56,11 +61,23 @@ BumpSpace::BumpSpace(ArenaState& owner) : owner_(&owner) {
 BumpSpace::~BumpSpace() {
   {
     std::lock_guard guard(registry_lock);
-    registry.Remove(*this);
-    if (owner_ != nullptr) owner_->mem_spaces.Remove(link_);
-    ever_of_the_destroyed += Ever();
+    Unlist();
   }
   ReleaseMemory();
+}
+
+void BumpSpace::Unlist() {
+  if (!std::exchange(listed_, false)) return;
+  registry.Remove(*this);
+  if (owner_ != nullptr) owner_->mem_spaces.Remove(link_);
+  ever_of_the_destroyed += Ever();
+}
+
+void BumpSpace::ForgetThoseOfVanishedThreads() {
+  for (BumpSpace& space : registry) {
+    const void* thread = space.on_stack_of_;
+    if (thread != nullptr && thread != __builtin_thread_pointer()) space.Unlist();
+  }
 }
 
 void* BumpSpace::AllocateSlow(size_t size, size_t alignment) {

@@ -84,6 +84,9 @@ class BumpSpace {
   static size_t EverAllocated();
   // Needs the registry's lock.
   static const List<BumpSpace>& All();
+  // For the child of a fork, with the same lock: unlists the spaces on other threads' stacks, which
+  // libc will give to new threads.
+  static void ForgetThoseOfVanishedThreads();
 
   BumpSpace* prev = nullptr;
   BumpSpace* next = nullptr;
@@ -103,6 +106,8 @@ class BumpSpace {
   static constexpr size_t kTailClasses = 128;
 
   using Event = BumpJournal::Event;
+
+  void Unlist();
 
   // Every byte handed out so far. It never falls, so it also serves as a clock.
   size_t Ever() const { return ever_less_cursor_.get() + Address(cursor_.get()); }
@@ -137,6 +142,8 @@ class BumpSpace {
   char* end_ = nullptr;  // Of the current run.
 
   ArenaState* owner_;
+  bool listed_ = true;
+  const void* on_stack_of_ = nullptr;  // The thread pointer of the thread whose stack it is on.
   MemSpaceLink link_{this};
   Page* pages_ = nullptr;  // Linked by next_pending, which such pages never need.
   // One that a rewind emptied: else a loop at a page's end would take and return one each time.

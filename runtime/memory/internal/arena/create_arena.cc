@@ -90,7 +90,8 @@ ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::strin
   }
   ArenaState& arena = Plant(slot.id, *page, bytes, HomeRecordBytes(name), charge);
   Introduce(arena, slot, parent, parent_shard, name, charge, short_lived);
-  if (settings.page_size != 0) arena.page_size = RoundUp(std::min(settings.page_size, kMaxRequest), 8);
+  if (settings.page_size != 0)
+    arena.page_size = RoundUp(std::min(settings.page_size, kMaxRequest), 8);
   if (settings.checks != CheckLevel::kInherit) arena.checks = settings.checks;
   arena.home.bins = InitialBins(arena);
   arena.tracker = parent.tracker;
@@ -105,7 +106,8 @@ ArenaState* PlantUnderTrackers(ThreadSlot& slot, Shard& parent_shard, std::strin
 }
 
 // Apart, so that CreateArena needs no stack for them.
-[[gnu::noinline]] ArenaState* CreateWithDefaults(std::string_view name, ArenaState& parent) noexcept {
+[[gnu::noinline]] ArenaState* CreateWithDefaults(std::string_view name,
+                                                 ArenaState& parent) noexcept {
   return CreateArena(name, parent, ArenaSettings{});
 }
 

@@ -56,7 +56,10 @@ void BeginEnding(ArenaState& arena) {
 }
 
 void ClearHandle(ArenaState& arena) {
-  if (arena.handle != nullptr) *std::exchange(arena.handle, nullptr) = nullptr;
+  if (arena.handle == nullptr) return;
+  // After a fork it may have been on a vanished thread's stack, which a new thread has by now.
+  if (*arena.handle == &arena) *arena.handle = nullptr;
+  arena.handle = nullptr;
 }
 
 // Ends `top`'s descendants, children first, and brings `top` to the point where it has neither

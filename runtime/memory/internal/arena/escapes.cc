@@ -21,16 +21,18 @@ using Place = EscapeList::Place;
 constexpr size_t kWord = sizeof(void*);
 
 // The words may be uninitialized, or changing on another thread. No sanitizer is to mind that.
-[[gnu::noinline, gnu::no_sanitize("address", "thread")]] void CopyWords(const char* from,
-                                                                        const char** to,
-                                                                        size_t count) {
+__attribute__((noinline, no_sanitize("address", "thread"))) void CopyWords(const char* from,
+                                                                           const char** to,
+                                                                           size_t count) {
   const auto* words = reinterpret_cast<const char* const volatile*>(from);
   for (size_t i = 0; i < count; ++i) to[i] = words[i];
   sanitizer::Allow(to, count * kWord);
 }
 
 // Safe for any value.
-Page* PageAt(const char* address) { return Address(address) >> 48 == 0 ? PageOf(address) : nullptr; }
+Page* PageAt(const char* address) {
+  return Address(address) >> 48 == 0 ? PageOf(address) : nullptr;
+}
 
 // A block of no bytes can still be pointed to.
 bool Contains(const char* block, size_t size, const void* address) {
@@ -116,8 +118,13 @@ void EscapeList::ScanBlock(CheckedPage& page, size_t index) {
       }
       const ArenaState& arena = page.heap->arena();
       Entry entry{};
-      entry.holder = {block + (done + i) * kWord, block, size, page.AllocatedBy(index), &arena,
-                      PathOf(arena), false};
+      entry.holder = {block + (done + i) * kWord,
+                      block,
+                      size,
+                      page.AllocatedBy(index),
+                      &arena,
+                      PathOf(arena),
+                      false};
       entry.target.address = words[i];
       entries_.Push(entry);
     }
@@ -159,7 +166,12 @@ void EscapeList::KeepLiveTargets() {
     page->heap->ForEachLiveBlock(*page, [&](const char* block, size_t size, const Stack* stack) {
       for (auto entry = std::ranges::lower_bound(in_page, Address(block), {}, by_target);
            entry != in_page.end() && Contains(block, size, entry->target.address); ++entry) {
-        entry->target = {entry->target.address, block, size, stack, &arena, PathOf(arena),
+        entry->target = {entry->target.address,
+                         block,
+                         size,
+                         stack,
+                         &arena,
+                         PathOf(arena),
                          page->kind == PageKind::kMemSpace};
       }
     });

@@ -211,8 +211,8 @@ void SettleBin(Bin& bin) noexcept {
 
 void FreeSlow(void* block, Tag tag, Gate& gate) noexcept {
   if (tag.is_chunks()) [[likely]] {
- return FreeMixed(block, tag, gate);
-}
+    return FreeMixed(block, tag, gate);
+  }
   if (tag.marker() == Tag::kPage) return FreeLarge(block, tag, gate);
   if (tag.marker() == Tag::kChecked) return FreeChecked(*tag.pointer<CheckedPage>(), block, gate);
   gate.Leave();

@@ -1,5 +1,7 @@
 // Changes which limits and subtree totals an arena counts in: Reparent and SetLimit.
 
+#include <algorithm>
+
 #include "runtime/memory/internal/arena/exhaustion.h"
 #include "runtime/memory/internal/arena/sampling.h"
 #include "runtime/memory/internal/arena/shard_directory.h"
@@ -96,7 +98,8 @@ void SetArenaLimit(ArenaState& named, size_t limit) noexcept {
   if (tracks != (arena.tracker == &arena)) {
     const size_t held = tracks ? SubtreeHeld(arena) : 0;
     arena.subtree_held.store(held, std::memory_order_relaxed);
-    arena.subtree_peak.store(held, std::memory_order_relaxed);
+    const size_t own_peak = tracks ? arena.peak.load(std::memory_order_relaxed) : 0;
+    arena.subtree_peak.store(std::max(held, own_peak), std::memory_order_relaxed);
     ReplaceTracker(arena, tracks ? &arena : NextTracker(arena));
   }
   arena.limit.set(limit);

@@ -53,11 +53,13 @@ void UnlockWorld() {
 }
 
 std::array<SpinLock*, 5> PoolLocks() {
-  return {&EndedPagesLock(), &ChunkPoolLock(), &SampleTableLock(), &MetadataPoolLock(), &SpanPoolLock()};
+  return {&EndedPagesLock(), &ChunkPoolLock(), &SampleTableLock(), &MetadataPoolLock(),
+          &SpanPoolLock()};
 }
 
 // In the order in which they are taken.
-void OnEveryLock(void (SpinLock::*act)(), void (*after_slots)() = [] {}) {
+void OnEveryLock(
+    void (SpinLock::*act)(), void (*after_slots)() = [] {}) {
   (registry_lock.*act)();
   (BumpSpaceRegistryLock().*act)();
   for (ThreadSlot& slot : UsedSlots()) (slot.lock.*act)();
@@ -102,6 +104,7 @@ void AfterForkInChild() {
       slot.scopes = {};
     }
   }
+  BumpSpace::ForgetThoseOfVanishedThreads();
   EndFork(/*in_child=*/true);
 }
 

@@ -18,7 +18,9 @@ namespace coppice::internal {
 
 struct Stack {
   // Innermost first. They follow the record.
-  std::span<const Frame> frames() const { return {reinterpret_cast<const Frame*>(this + 1), depth}; }
+  std::span<const Frame> frames() const {
+    return {reinterpret_cast<const Frame*>(this + 1), depth};
+  }
 
   uint64_t hash;
   size_t depth;

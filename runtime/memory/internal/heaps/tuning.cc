@@ -25,7 +25,8 @@ std::optional<uint32_t> NumberInEnvironment(const char* variable, uint32_t most)
 }
 
 void TuneFromEnvironment() {
-  if (const auto allowed = NumberInEnvironment("COPPICE_HUGE_PAGES", 1)) AllowHugePages(*allowed != 0);
+  if (const auto allowed = NumberInEnvironment("COPPICE_HUGE_PAGES", 1))
+    AllowHugePages(*allowed != 0);
   if (const auto delay = NumberInEnvironment("COPPICE_PURGE_MS", UINT32_MAX)) {
     SetRoundInterval(std::chrono::milliseconds(*delay));
   }

@@ -1,5 +1,5 @@
-// The arithmetic of sampling. Every byte is equally likely to be chosen, whatever came before it, so
-// no pattern in a program's allocations can favour one caller.
+// The arithmetic of sampling. Every byte is equally likely to be chosen, whatever came before it,
+// so no pattern in a program's allocations can favour one caller.
 
 #ifndef COPPICE_RUNTIME_MEMORY_INTERNAL_PROFILE_POISSON_H_
 #define COPPICE_RUNTIME_MEMORY_INTERNAL_PROFILE_POISSON_H_

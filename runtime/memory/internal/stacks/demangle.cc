@@ -61,7 +61,9 @@ class Demangler {
     table.remove_prefix(at + sizeof key);
     return table.substr(0, table.find(' '));
   }
-  void Add(std::string_view text) { length_ += text.copy(&name_[length_], name_.size() - 1 - length_); }
+  void Add(std::string_view text) {
+    length_ += text.copy(&name_[length_], name_.size() - 1 - length_);
+  }
 
   bool Function(int depth) {
     if (Take("Th")) SkipThrough('_');  // Thunks are named as the functions that they lead to.

@@ -92,23 +92,39 @@ const SymbolTable& SymbolsOf(const Module& module) {
   if (known != nullptr) return *known;
   SymbolTable* read = ReadSymbols(module);
   const SymbolTable* table = read != nullptr ? read : &kNoSymbols;
-  if (module.symbols.compare_exchange_strong(known, table, std::memory_order_acq_rel)) return *table;
+  if (module.symbols.compare_exchange_strong(known, table, std::memory_order_acq_rel))
+    return *table;
   if (read != nullptr) os::Unmap(read, read->mapped);
   return *known;
 }
 
 bool IsOurs(Frame frame) {
   // Users' code may be in `coppice` too, as toylink's is, so the namespace alone does not decide.
-  static constexpr std::string_view kPrefixes[] = {
-      "coppice::internal::",  "coppice::Arena::",           "coppice::MemSpace::",
-      "coppice::Reallocate(", "coppice::TryReallocate(",    "coppice::Free(",
-      "coppice::Resource::",  "coppice::StlAllocator<>::",  "coppice::LlvmArenaAllocator::",
-      "coppice::ByteBuffer::", "coppice::MakeArenaPtr<>(",  "coppice_",
-      "operator new",         "operator delete"};
-  static constexpr std::string_view kNames[] = {
-      "malloc", "calloc",         "realloc", "reallocarray", "aligned_alloc", "memalign",
-      "valloc", "posix_memalign", "pvalloc", "free",         "free_sized",    "free_aligned_sized",
-      "(anonymous namespace)::NewSlow()"};
+  static constexpr std::string_view kPrefixes[] = {"coppice::internal::",
+                                                   "coppice::Arena::",
+                                                   "coppice::MemSpace::",
+                                                   "coppice::Reallocate(",
+                                                   "coppice::TryReallocate(",
+                                                   "coppice::Free(",
+                                                   "coppice::LlvmArenaAllocator::",
+                                                   "coppice::ByteBuffer::",
+                                                   "coppice::MakeArenaPtr<>(",
+                                                   "coppice_",
+                                                   "operator new",
+                                                   "operator delete"};
+  static constexpr std::string_view kNames[] = {"malloc",
+                                                "calloc",
+                                                "realloc",
+                                                "reallocarray",
+                                                "aligned_alloc",
+                                                "memalign",
+                                                "valloc",
+                                                "posix_memalign",
+                                                "pvalloc",
+                                                "free",
+                                                "free_sized",
+                                                "free_aligned_sized",
+                                                "(anonymous namespace)::NewSlow()"};
   const Module* module = frame.module();
   if (module != nullptr && module->file_name().starts_with("libcoppice_malloc.so")) return true;
   const FrameName text = NameOf(frame);

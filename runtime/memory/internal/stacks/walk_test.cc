@@ -114,8 +114,9 @@ TEST(Walk, TellsALibraryFromTheOneThatWasClosedAtItsAddress) {
     dlclose(library);
   }
   // The second is stripped of all but its exported names.
-  EXPECT_THAT(Names(frames), ::testing::ElementsAre("Inner()", "Enter",
-                                                    ::testing::StartsWith("libwide.so+0x"), "Enter"));
+  EXPECT_THAT(
+      Names(frames),
+      ::testing::ElementsAre("Inner()", "Enter", ::testing::StartsWith("libwide.so+0x"), "Enter"));
 }
 #endif
 

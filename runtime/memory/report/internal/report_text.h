@@ -11,7 +11,6 @@
 #include <string>
 
 #include "runtime/internal/printable.h"
-
 #include "runtime/memory/report/snapshot.h"
 
 namespace coppice::internal {

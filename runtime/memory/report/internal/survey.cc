@@ -5,8 +5,8 @@
 #include <cstring>
 #include <new>
 
-#include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/arena/bump_space.h"
+#include "runtime/memory/internal/arena/shard_directory.h"
 #include "runtime/memory/internal/base/mapped_vector.h"
 #include "runtime/memory/internal/heaps/remote_free.h"
 #include "runtime/memory/internal/public_views.h"

@@ -11,7 +11,8 @@ function element(tag, {style = {}, ...properties} = {}, ...children) {
   return node;
 }
 
-// For a name that shares its line: a right-to-left mark in it must not reverse the figures beside it.
+// For a name that shares its line: a right-to-left mark in it must not reverse the figures beside
+// it.
 const isolated = name => element('bdi', {}, name);
 
 function fillTable(table, headings, rows) {

@@ -67,8 +67,12 @@ function drawFlames(profile, node) {
   const field = byId('at-peak').checked ? 'peak' : 'in_use';
   const top = buildCalls(profile, field, new Set(pathsOf(node)));
   const arena = node.kind === 'space' ? node.parent : node;
-  byId('profile-note').replaceChildren(
-      'What was live in ', isolated(arena.name), ' and below, estimated from a sample in every ',
-      `${formatBytes(profile.interval)}. Click a function to zoom in, and the top one to return.`);
+  byId('profile-note')
+      .replaceChildren(
+          'What was live in ', isolated(arena.name),
+          ' and below, estimated from a sample in every ',
+          `${
+              formatBytes(
+                  profile.interval)}. Click a function to zoom in, and the top one to return.`);
   drawCalls(top, top);
 }

@@ -33,7 +33,8 @@ function mergeEntries(nodes, list, keyOf, fields) {
 }
 
 function describeBlocks(nodes, tallest) {
-  if (nodes[0]?.kind === 'arena' && !nodes[0].members[0].size_classes) return 'Not recorded for a phase.';
+  if (nodes[0]?.kind === 'arena' && !nodes[0].members[0].size_classes)
+    return 'Not recorded for a phase.';
   const [large] = mergeEntries(nodes, 'large_pages', () => 0, ['in_use', 'held']);
   const scale =
       `Bytes held by block size, dark where in use; the tallest is ${formatBytes(tallest)}.`;

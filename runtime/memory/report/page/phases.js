@@ -45,10 +45,15 @@ function drawPhases(phases, select) {
   const series = chooseSeries(holdings);
   const rowOf = (phase, i) =>
       [element('button', {title: phase.name, onclick: () => select(i)}, phase.name),
-       makeStack(holdings[i], peaks[i], series, most), formatBytes(totals[i]), formatBytes(peaks[i]), formatBytes(phase.total),
-       formatBytes(phase.freeable_leaked), `${(phase.duration_ns / 1e6).toFixed(1)} ms`];
+       makeStack(holdings[i], peaks[i], series, most), formatBytes(totals[i]),
+       formatBytes(peaks[i]), formatBytes(phase.total), formatBytes(phase.freeable_leaked),
+       `${(phase.duration_ns / 1e6).toFixed(1)} ms`];
   fillTable(
-      byId('phases'), ['Phase', 'Held at its end, and hatched up to its peak', 'Held', 'Peak', 'Allocated', 'Still live', 'Time'],
+      byId('phases'),
+      [
+        'Phase', 'Held at its end, and hatched up to its peak', 'Held', 'Peak', 'Allocated',
+        'Still live', 'Time'
+      ],
       phases.map(rowOf));
   byId('legend').replaceChildren(...series.map(
       ({name, color}) => element('span', {}, element('i', {style: {background: color}}), name)));

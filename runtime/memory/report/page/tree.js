@@ -35,7 +35,8 @@ function buildTree(arenas) {
   const byPlace = new Map();
   const nodeAt = (kind, name, parent) => {
     const place = `${parent?.id} ${kind} ${name}`;
-    if (!byPlace.has(place)) byPlace.set(place, {id: byPlace.size, ...makeNode(kind, name, parent)});
+    if (!byPlace.has(place))
+      byPlace.set(place, {id: byPlace.size, ...makeNode(kind, name, parent)});
     return byPlace.get(place);
   };
   const nodeOfArena = [];

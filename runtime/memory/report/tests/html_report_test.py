@@ -74,6 +74,41 @@ class HtmlReportTest(unittest.TestCase):
                     texts('#legend span')[0], all('img').length];""")
         self.assertEqual(seen, [name + "\ufffd"] * 4 + [0])
 
+    def test_a_name_cannot_reverse_the_figures_beside_it(self):
+        seen = browse(sample_page("named", "a\u202eb"), """
+            const figures = all('.cell')[1].lastChild;
+            const left = at => {
+              const range = new Range();
+              range.setStart(figures, at);
+              range.setEnd(figures, at + 1);
+              return range.getBoundingClientRect().left;
+            };
+            return left(3) < left(figures.length - 1);""")
+        self.assertIs(seen, True)
+
+    def test_flames_at_the_peak_and_now_follow_the_selected_arena(self):
+        seen = browse(sample_page("profiled"), """
+            const flames = () => texts('.flame').map(text => text.replace(/.*::/, ''))
+                                                .filter(text => text.startsWith('Make'));
+            const seen = {peak: flames(), phase: texts('#phases td')[3],
+                          limit: texts('.cell').find(text => text.startsWith('syntax'))};
+            all('#now')[0].click();
+            seen.now = flames();
+            click('.cell', 'syntax');
+            seen.selected = flames();
+            return seen;""")
+        nodes = "MakeSyntaxNodes() \u00b7 234.4 KiB"
+        self.assertEqual(seen["peak"], ["MakeBuffer() \u00b7 32.0 MiB", nodes])
+        self.assertEqual(seen["now"], ["MakeBuffer() \u00b7 1.0 MiB", nodes])
+        self.assertEqual(seen["selected"], [nodes])
+        self.assertRegex(seen["phase"], r"^3[2-4]\.\d MiB$")
+        self.assertIn("limit 1.0 GiB", seen["limit"])
+
+    def test_namesakes_are_one_cell_and_a_memspace_has_its_own(self):
+        seen = browse(sample_page("namesakes"), "return [names(), texts('.cell')[1]];")
+        self.assertEqual(seen[0], ["top", "function", "OCG mem space"])
+        self.assertIn("\u00d7100,000", seen[1])
+
     def test_a_few_clicks_reach_any_of_100000_siblings(self):
         seen = browse(sample_page("wide"), """
             const seen = {summary: texts('#summary')[0], most_cells: 0, clicks: 0};

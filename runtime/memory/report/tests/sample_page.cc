@@ -1,11 +1,13 @@
 // Prints the HTML report of real arenas, for html_report_test.py.
 //
-//   sample_page compiler | wide | deep | named NAME
+//   sample_page compiler | profiled | namesakes | wide | deep | named NAME
 
 #include <cstdio>
 #include <string>
 
 #include "runtime/memory/arena.h"
+#include "runtime/memory/mem_space.h"
+#include "runtime/memory/report/heap_profile.h"
 #include "runtime/memory/report/html_report.h"
 
 namespace {
@@ -16,6 +18,19 @@ constexpr int kManyArenas = 100000;
 
 [[gnu::noinline]] void MakeSyntaxNodes(Arena* arena) {
   for (int i = 0; i < 5000; ++i) *static_cast<volatile char*>(arena->Allocate(48)) = 0;
+}
+
+[[gnu::noinline]] void MakeBuffer(Arena* arena, size_t size) {
+  *static_cast<volatile char*>(arena->Allocate(size)) = 0;
+}
+
+void Profile(Arena* top, coppice::PhaseLog& log) {
+  coppice::StartHeapProfile(1);
+  log.Begin("parse");
+  MakeSyntaxNodes(Arena::Create("syntax", top, {.limit = 1 << 30}));
+  MakeBuffer(coppice::MakeArena("tokens", top).get(), 32 << 20);
+  MakeBuffer(Arena::Create("code", top), 1 << 20);
+  log.End();
 }
 
 void Compile(Arena* top, coppice::PhaseLog& log) {
@@ -39,6 +54,11 @@ int main(int argc, char** argv) {
   coppice::PhaseLog log;
   if (sample == "compiler") {
     Compile(top.get(), log);
+  } else if (sample == "profiled") {
+    Profile(top.get(), log);
+  } else if (sample == "namesakes") {
+    for (int i = 0; i < kManyArenas; ++i) Arena::Create("function", top.get());
+    top->New<coppice::MemSpace>(top.get())->Allocate(800);
   } else if (sample == "named" && argc > 2) {
     log.Begin(argv[2]);
     Arena::Create(argv[2], top.get())->Allocate(1 << 20);

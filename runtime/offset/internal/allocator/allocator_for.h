@@ -94,9 +94,9 @@ class AllocatorFor final : public Allocator {
   }
 
   bool ChangeCapacity(uint64_t from, uint64_t to) override {
-    Segments* const entered =
-        recycles() && &StageFor(CellsIn(from)) != &StageFor(CellsIn(to)) ? &StageFor(CellsIn(to))
-                                                                         : nullptr;
+    Segments* const entered = recycles() && &StageFor(CellsIn(from)) != &StageFor(CellsIn(to))
+                                  ? &StageFor(CellsIn(to))
+                                  : nullptr;
     if (entered != nullptr) entered->map().DistrustAllGroups();
     if (!Machine::Replace(*capacity_, SealField(from), SealField(to))) return false;
     // What changes from here on is listed by whoever changes it; see `ListInLaterStages`. If we are

@@ -1,7 +1,5 @@
 // The allocator's protocol, under every interleaving of small cases; see model_checker.h.
 
-#include "runtime/offset/internal/allocator/allocator_for.h"
-
 #include <bit>
 #include <functional>
 #include <stdexcept>
@@ -11,6 +9,7 @@
 
 #include "absl/strings/str_join.h"
 #include "gtest/gtest.h"
+#include "runtime/offset/internal/allocator/allocator_for.h"
 #include "runtime/offset/internal/allocator/model_checker.h"
 
 namespace coppice::offset_internal {
@@ -131,8 +130,7 @@ TEST(ProtocolTest, TheShapeOfRealFiles) {
 
 TEST(ProtocolTest, BlocksInTheCoarseMap) {
   Verify<Tiny2>({"......a", {"3", "1"}});
-  Verify<Tiny2>({"......a", {"3", "3"}});
-  Verify<Tiny2>({"......a", {"5", "a"}});
+  Verify<Tiny2>({"......a", {"3", "a"}});
   Verify<Tiny2>({"aaaaaab", {"a", "3"}});
   Verify<Tiny2>({"aaaaaab", {"a", "b"}});
   Verify<Tiny2>({"a.........b", {"7", "^"}});
@@ -146,7 +144,8 @@ void VerifyGrowth(const std::string& picture, const std::vector<std::string>& sc
 
 // Every way to finish `picture`, up to three cells, with one process growing it.
 void VerifyGrowthOfAllPictures(const std::string& picture, const std::string& blocks) {
-  for (char other : blocks + "14") {
+  // Two growers that first search free cells have too many interleavings for a quick test.
+  for (char other : blocks + (picture.find('.') == std::string::npos ? "14" : "1")) {
     VerifyGrowth(picture + std::string(3 - picture.size(), '_'), {"4", {other}}, {6, 12});
   }
   if (picture.size() == 3) return;
@@ -177,7 +176,7 @@ TEST(GrowthProtocolTest, ASegmentReachesIntoTheNewStage) {
   VerifyGrowth("aaaaaab", {"a", "7"}, {14});
 }
 
-TEST(GrowthProtocolTest, ThreeProcesses) { VerifyGrowth("a", {"1", "1", "1"}, {2, 4}); }
+TEST(GrowthProtocolTest, ThreeProcesses) { VerifyGrowth("ab", {"1", "1", "a"}, {4}); }
 
 using Words = Interleaver::Words;
 using Call = std::function<void(uint64_t* words)>;

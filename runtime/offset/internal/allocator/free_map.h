@@ -1,8 +1,9 @@
 // Which cells are free, kept apart from the data.
 //
-// The fine map has a bit for each cell, in sealed words. Version 2 adds a coarse map, with a bit for
-// each of those words, so that a long block is freed or taken in a few swaps. A free cell is marked
-// in exactly one of the two. To take part of a coarse bit's cells, take them all and free the rest.
+// The fine map has a bit for each cell, in sealed words. Version 2 adds a coarse map, with a bit
+// for each of those words, so that a long block is freed or taken in a few swaps. A free cell is
+// marked in exactly one of the two. To take part of a coarse bit's cells, take them all and free
+// the rest.
 //
 // The maps alone decide who owns a cell: whoever cleared its bit. A word's value says all there
 // is to know about its cells, so a swap that succeeds is right whatever happened meanwhile, and

@@ -114,8 +114,7 @@ class ModelRegion {
 template <class Machine>
 class ModelChecker {
  public:
-  explicit ModelChecker(Scenario scenario)
-      : scenario_(std::move(scenario)), region_(scenario_) {}
+  explicit ModelChecker(Scenario scenario) : scenario_(std::move(scenario)), region_(scenario_) {}
 
   // Returns the number of states. Throws std::runtime_error at the first violation.
   size_t Run() {
@@ -206,7 +205,8 @@ class ModelChecker {
     if (!done) return false;
     process.last_allocation = ok ? Cells{grant.cell, grant.cell + request.length} : Cells{};
     const Cells block = process.last_allocation;
-    Require(block.end <= CellsIn(UnsealField(state.memory[Region::kCapacity])) && (block.begin & request.alignment_mask) == 0,
+    Require(block.end <= CellsIn(UnsealField(state.memory[Region::kCapacity])) &&
+                (block.begin & request.alignment_mask) == 0,
             "a misplaced block");
     Require(state.held.find('x', block.begin) >= block.end, "a cell was handed out twice");
     state.held.replace(block.begin, block.length(), block.length(), 'x');

@@ -1,4 +1,5 @@
-// The proportions of the index in each format version. docs/offset-format.md gives the same numbers.
+// The proportions of the index in each format version. docs/offset-format.md gives the same
+// numbers.
 
 #ifndef COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_SHAPES_H_
 #define COPPICE_RUNTIME_OFFSET_INTERNAL_ALLOCATOR_SHAPES_H_

@@ -24,8 +24,8 @@ class FileLock {
   // Unlocks, unless a fork still has the region.
   ~FileLock();
 
-  // Takes or converts the lock. A conflict is kUnavailable, and leaves the lock as it was. It waits,
-  // briefly, only for a lock whose owner has closed the file and left it to a fork.
+  // Takes or converts the lock. A conflict is kUnavailable, and leaves the lock as it was. It
+  // waits, briefly, only for a lock whose owner has closed the file and left it to a fork.
   absl::Status Take(Mode mode);
 
   // Fails with kUnavailable if a process forked from or with this one has the region. It gives

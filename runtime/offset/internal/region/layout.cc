@@ -27,9 +27,9 @@ absl::StatusOr<Layout> Layout::For(const OffsetArenaOptions& options) {
   }
   if (options.max_capacity != 0 &&
       (options.max_capacity < options.capacity || options.max_capacity > kMaxCapacity)) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("max_capacity must be 0, or from the capacity (", options.capacity,
-                     ") to 16 TiB, not ", options.max_capacity));
+    return absl::InvalidArgumentError(absl::StrCat("max_capacity must be 0, or from the capacity (",
+                                                   options.capacity, ") to 16 TiB, not ",
+                                                   options.max_capacity));
   }
   if (options.reserved > kMaxCapacity || options.min_segment_size > kMaxCapacity) {
     return absl::InvalidArgumentError(

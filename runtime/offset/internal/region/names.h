@@ -32,8 +32,8 @@ absl::StatusOr<uint64_t> FindNamed(const Region& region, const NamedObject& obje
 absl::StatusOr<uint64_t> FindOrBuildNamed(Region& region, const NamedObject& object,
                                           absl::FunctionRef<void(void*)> build);
 
-// The first release's `Clear` frees the entries but leaves the link to them. This drops such a link,
-// and is best called before their blocks can be allocated again.
+// The first release's `Clear` frees the entries but leaves the link to them. This drops such a
+// link, and is best called before their blocks can be allocated again.
 void DropClearedNames(Region& region);
 
 }  // namespace coppice::offset_internal

@@ -179,8 +179,8 @@ uint64_t Region::ContentsChecksum() const {
   const int stage = layout().StageOf(capacity());
   uint64_t hash = HashWords(0, base(), layout().header_offset() + offsetof(Header, notes));
   hash = HashWords(hash, &storage_.notes()->names, sizeof(uint64_t));
-  hash = HashWords(hash, base() + data_offset_,
-                   std::min(cursor(), CellsIn(capacity())) * kCellSize);
+  hash =
+      HashWords(hash, base() + data_offset_, std::min(cursor(), CellsIn(capacity())) * kCellSize);
   for (const Layout::Part map : {Layout::kFineMap, Layout::kCoarseMap, Layout::kDiscardMap}) {
     hash = HashWords(hash, base() + layout().AddressOf(map), layout().SizeOf(map, stage));
   }

@@ -113,8 +113,8 @@ class Region {
   uint64_t freeable_below_ = 0;
   Storage storage_;
 
-  // Version 1 has no room for a discard map, so each handle keeps one of its own discards. A `Clear`
-  // elsewhere makes it stale; the two counts from when it was last empty show that.
+  // Version 1 has no room for a discard map, so each handle keeps one of its own discards. A
+  // `Clear` elsewhere makes it stale; the two counts from when it was last empty show that.
   Memory private_discards_;
   std::atomic<uint64_t> clears_before_ = 0;
   std::atomic<uint64_t> discarded_here_before_ = 0;

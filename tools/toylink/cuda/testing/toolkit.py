@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-# Bazel gives tests a short PATH, so the toolkit's usual folder is searched too.
-_PATH = os.environ.get("PATH", "") + os.pathsep + "/usr/local/cuda/bin"
+# Bazel gives tests a short PATH, which may hold only wrappers, so the usual folder comes first.
+_PATH = "/usr/local/cuda/bin" + os.pathsep + os.environ.get("PATH", "")
 NVCC = shutil.which("nvcc", path=_PATH) or ""
 NVLINK = shutil.which("nvlink", path=_PATH) or ""
 ABSENT = "nvcc and nvlink of CUDA 13 are not installed"
