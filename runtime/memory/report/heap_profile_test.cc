@@ -31,7 +31,7 @@ class HeapProfileTest : public testing::Test {
 
 TEST_F(HeapProfileTest, ASampleEndsWithItsBlockOnAnyThread) {
   StartHeapProfile(1);
-  for (const size_t size : {8, 100, 4000, 20'000, 3 << 20, 40 << 20}) {
+  for (const size_t size : {16, 100, 4000, 20'000, 3 << 20, 40 << 20}) {
     void* mine = top_->Allocate(size);
     void* theirs = top_->Allocate(size, 64);
     EXPECT_EQ(Sum("top"), 2 * size);

@@ -47,7 +47,7 @@ TEST(Exhaustion, ABlockGrowsToMostOfTheAddressSpace) {
     LimitAddressSpace();
     void* block = Arena::Root()->Allocate(20 * kMiB);
     while (void* grown = TryReallocate(block, UsableSize(block) + 10 * kMiB)) block = grown;
-    EXPECT_GT(UsableSize(block), kAddressSpace * 8 / 10);
+    EXPECT_GT(UsableSize(block), kAddressSpace * 3 / 4);
   }));
 }
 

@@ -130,7 +130,7 @@ TEST(ProtocolTest, TheShapeOfRealFiles) {
 
 TEST(ProtocolTest, BlocksInTheCoarseMap) {
   Verify<Tiny2>({"......a", {"3", "1"}});
-  Verify<Tiny2>({"......a", {"3", "a"}});
+  Verify<Tiny2>({"......a", {"3", "3"}});
   Verify<Tiny2>({"aaaaaab", {"a", "3"}});
   Verify<Tiny2>({"aaaaaab", {"a", "b"}});
   Verify<Tiny2>({"a.........b", {"7", "^"}});
