@@ -42,7 +42,7 @@ class CmakeTest(CubinTest):
         self.assertEqual(actual.read_bytes(), expected.read_bytes())
         objects = [*ours.glob("CMakeFiles/*.dir/*.cu.o"), toolkit.device_runtime()]
         for number in 80, 90:
-            expected, actual = (each / f"cmake_device_link.sm_{number}.cubin"
+            expected, actual = (next(each.glob(f"cmake_device_link.*sm_{number}.cubin"))
                                 for each in (theirs, ours))
             inputs = containers.extract(objects, number, self.folder)
             self.assertEqual(differences(expected, actual, inputs), [])

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <span>
 #include <utility>
 
 #include "runtime/memory/internal/pages/page_map.h"
@@ -436,8 +437,10 @@ void MixedHeap::Measure(Usage& usage) const {
 
 void MixedHeap::Describe(Census& census) {
   const Window& window = shard().window;
+  std::array<uint16_t, kClassCount> counts{};
+  std::array<uint8_t, kClassCount> seen;  // A small page has few classes.
   ForEachPage([&](const Page& page) {
-    std::array<uint16_t, kClassCount> counts{};
+    size_t classes = 0;
     size_t big = 0;
     for (const char* at = DataBegin(page); at < DataEnd(page);) {
       if (at == window.cursor && at != window.end) {
@@ -446,11 +449,13 @@ void MixedHeap::Describe(Census& census) {
       }
       const uint8_t* entry = MapAt(page, at);
       at += Footprint(entry);
-      ++counts[ClassAt(entry)];
+      const size_t c = ClassAt(entry);
+      if (c != 0 && counts[c]++ == 0) seen[classes++] = static_cast<uint8_t>(c);
       if (*entry == kBigBlock) big += Footprint(entry);
     }
-    for (size_t c = kFirstClass; c < kClassCount; ++c) {
-      if (counts[c] != 0) census.SmallBlocks(kClassSizes[c], counts[c], counts[c], 1);
+    for (const uint8_t c : std::span(seen).first(classes)) {
+      const size_t count = std::exchange(counts[c], 0);
+      census.SmallBlocks(kClassSizes[c], count, count, 1);
     }
     if (big != 0) census.LargePage(big, big, 0, 0);
   });
