@@ -70,9 +70,12 @@ bool MixedHeap::IsBusy() const {
   if (arena().parent == nullptr) return held() >= kBusyFrom / 4 || traffic_ >= kBusyTraffic / 4;
   if (traffic_ >= kBusyTraffic && traffic_ >= 2 * held())
     return held() >= kBusyFrom || lists_ == nullptr;
-  // Blocks so small that their padding and the map cost a quarter. They are of few classes.
+  // Blocks so small that their padding and the map cost a quarter, or an eighth of a larger shard.
+  // They are of few classes.
   const auto ahead = static_cast<size_t>(shard().window.end - shard().window.cursor);
-  return held() >= kBusyFrom / 4 && traffic_ == 0 && InUse() + hole_bytes_ + ahead < held() / 4 * 3;
+  const size_t tolerated = held() / (held() < 2 * kBusyFrom ? 4 : 8);
+  return held() >= kBusyFrom / 4 && traffic_ == 0 &&
+         InUse() + hole_bytes_ + ahead + tolerated < held();
 }
 
 bool MixedHeap::GrowsForBig(size_t size) const {
