@@ -46,7 +46,7 @@ class CmakeTest(CubinTest):
                                 for each in (theirs, ours))
             inputs = containers.extract(objects, number, self.folder)
             self.assertEqual(differences(expected, actual, inputs), [])
-            self.assertIn("cnpLaunchDeviceV2", Cubin(actual).symbol_named)
+            self.assertIn("__cuda_syscall_cnpv2LaunchDeviceV2", Cubin(actual).symbol_named)
             # nvlink adds its name to the notes.
             self.assertIn(b"nvlink", expected.read_bytes())
             self.assertNotIn(b"nvlink", actual.read_bytes())
