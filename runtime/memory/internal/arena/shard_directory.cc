@@ -75,7 +75,7 @@ ArenaState* FirstChildFrom(const Shard* shard) {
 ArenaState* NextSibling(const ArenaState& arena) {
   if (arena.prev != nullptr) return arena.prev;
   const Shard& shard = *arena.parent_shard;
-  if (arena.life != Life::kFinalized && !shard.finalized_children.empty()) {
+  if (shard.children.first() == &arena && !shard.finalized_children.empty()) {
     return Oldest(shard.finalized_children);
   }
   return FirstChildFrom(shard.next.load(std::memory_order_acquire));

@@ -89,6 +89,9 @@ TEST(Walk, PassesLibcOnSeveralThreadsAtOnce) {
 }
 
 TEST(Walk, LeavesASignalHandlerAndItsStack) {
+#ifdef __SANITIZE_THREAD__
+  GTEST_SKIP() << "The comparison allocates, which ThreadSanitizer forbids in any handler.";
+#endif
   static std::array<char, 1 << 20> memory;
   const stack_t stack{.ss_sp = memory.data(), .ss_flags = 0, .ss_size = memory.size()};
   stack_t usual;
