@@ -15,13 +15,11 @@ namespace coppice {
 namespace internal {
 namespace {
 
-using std::chrono_literals::operator""ms;
-
 // Release and acquire: a handler sees what was set up for it.
 constinit std::atomic<OutOfMemoryHandler> installed_handler{nullptr};
 
 // Threads that run out together are given this long to join the report.
-constexpr auto kGatheringTime = 100ms;
+constexpr std::chrono::milliseconds kGatheringTime{100};
 
 // The failures for the report. Each thread waits for the end, so its own stays valid.
 struct Waiting {
@@ -77,9 +75,10 @@ void PrintLargestArenas() {
   Waiting self{&failure, waiting.load(std::memory_order_relaxed)};
   while (!waiting.compare_exchange_weak(self.next, &self, std::memory_order_release)) {
   }
-  do {
-    os::Sleep(kGatheringTime);
-  } while (!is_first);
+  if (!is_first) {
+    for (;;) os::Sleep(kGatheringTime);  // The reporter ends the process.
+  }
+  os::Sleep(kGatheringTime);
   const Waiting* all = waiting.load(std::memory_order_acquire);
   if (all->next != nullptr) Message().Add("Multiple errors:\n").Print();
   for (; all != nullptr; all = all->next) PrintFailure(*all->failure);

@@ -1,8 +1,8 @@
 """Runs clang-tidy on many sources at a fraction of the usual cost.
 
 Nearly all of clang-tidy's time goes into the system headers, so related sources are joined into one
-file that reads those once. A source that draws a complaint there, if only for a name that clashes
-with a neighbour's, is checked again with fewer neighbours: only a complaint about it alone counts.
+file that reads those once. The compiler, which is much quicker, first sets apart those whose names
+clash. A source that draws a complaint is checked again alone, and only that result counts.
 """
 
 import bisect
@@ -10,7 +10,8 @@ import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -29,52 +30,64 @@ class Batch:
 
     def check(self) -> str:
         """Returns what clang-tidy objects to, if anything."""
-        return "".join(dict.fromkeys(self._check(self.sources)))
+        complaints = [complaint for group in self._without_clashes(self.sources)
+                      for complaint in self._check(group)]
+        return "".join(dict.fromkeys(complaints))
 
-    def _run(self, path: str) -> list[str]:
-        """Returns each complaint with its notes."""
+    def _run(self, *command: str) -> str:
+        """Returns the output of a command that fails, given the compiler's flags."""
         search_path = [word for pair in self.search_path for word in pair]
-        result = subprocess.run(
-            ["clang-tidy", "--quiet", "--config-file=.clang-tidy", path, "--", *self.flags,
-             *search_path, *_LENIENT],
-            stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
-        if result.returncode == 0:
-            return []
-        return _COMPLAINT_START.split(result.stdout)[1:] or [f"clang-tidy failed:\n{result.stdout}"]
+        result = subprocess.run([*command, *self.flags, *search_path, *_LENIENT], text=True,
+                                stdout=subprocess.PIPE, stderr=subprocess.STDOUT, errors="replace")
+        return (result.stdout or f"{command[0]} failed\n") if result.returncode else ""
+
+    def _tidy(self, path: str) -> list[str]:
+        """Returns each complaint with its notes."""
+        output = self._run("clang-tidy", "--quiet", "--config-file=.clang-tidy", path, "--")
+        return _COMPLAINT_START.split(output)[1:] or ([output] if output else [])
+
+    def _without_clashes(self, sources: list[str]) -> list[list[str]]:
+        """Splits the sources into groups that compile when joined, and single ones."""
+        if len(sources) == 1:
+            return [sources]
+        with _joined(sources) as (path, source_at):
+            errors = self._run("clang++", "-fsyntax-only", "-w", path)
+        if not errors:
+            return [sources]
+        # An error in a header comes after the line that included it.
+        lines = re.findall(rf"(?m)^(?:In file included from )?{re.escape(path)}:(\d+):"
+                           r"(?:$|\d+: (?:fatal )?error)", errors)
+        blamed = {source_at(int(line)) for line in lines}
+        if not 0 < len(blamed) < len(sources):
+            blamed = set(sources[len(sources) // 2:])
+        return (self._without_clashes([source for source in sources if source not in blamed])
+                + self._without_clashes(sorted(blamed)))
 
     def _check(self, sources: list[str]) -> list[str]:
-        if len(sources) <= 1:
-            return self._run(sources[0]) if sources else []
-        with tempfile.NamedTemporaryFile(suffix=Path(sources[0]).suffix) as joined:
-            first_lines = _join(sources, Path(joined.name))
-            complaints = self._run(joined.name)
-        in_headers, blamed, untraced = [], set(), False
+        if len(sources) == 1:
+            return self._tidy(sources[0])
+        with _joined(sources) as (path, source_at):
+            complaints = self._tidy(path)
+        in_headers, blamed = [], set()
         for complaint in complaints:
-            lines = re.findall(rf"(?m)^{re.escape(joined.name)}:(\d+):", complaint)
-            if complaint.startswith(joined.name):
-                lines = lines[:1]  # Its notes may name the innocent party to a clash.
-            if lines:
-                blamed |= {sources[bisect.bisect(first_lines, int(line)) - 1] for line in lines}
-            elif "-warnings-as-errors]" in complaint and "[clang-diagnostic-" not in complaint:
-                in_headers.append(complaint)
+            if line := re.match(rf"{re.escape(path)}:(\d+):", complaint):
+                blamed.add(source_at(int(line[1])))
             else:
-                untraced = True
-        rest = [source for source in sources if source not in blamed]
-        if not rest or (untraced and not blamed):
-            half = len(sources) // 2
-            return self._check(sources[:half]) + self._check(sources[half:])
-        return in_headers + self._check(sorted(blamed)) + self._check(rest if untraced else [])
+                in_headers.append(complaint)
+        return in_headers + [each for source in sorted(blamed) for each in self._tidy(source)]
 
 
-def _join(sources: list[str], joined: Path) -> list[int]:
-    """Writes the sources one after another, and returns the line on which each begins."""
+@contextmanager
+def _joined(sources: list[str]) -> Iterator[tuple[str, Callable[[int], str]]]:
+    """Yields a file of the sources one after another, and a function from its lines to them."""
     text, first_lines = b"", []
     for index, source in enumerate(sources):
         first_lines.append(text.count(b"\n") + 1)
         text += re.sub(rb"(?m)^int main\(", b"int main%d(" % index, Path(source).read_bytes())
         text += b"\n"
-    joined.write_bytes(text)
-    return first_lines
+    with tempfile.NamedTemporaryFile(suffix=Path(sources[0]).suffix) as file:
+        Path(file.name).write_bytes(text)
+        yield file.name, lambda line: sources[bisect.bisect(first_lines, line) - 1]
 
 
 def plan(sources: Iterable[str], flags_of: Mapping[str, list[str]]) -> list[Batch]:

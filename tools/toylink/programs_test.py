@@ -39,7 +39,8 @@ class ProgramsTest(LinkTest):
                 self.assertEqual(self.output(THREADS_OBJECT, flag, driver=driver), THREADS)
 
     def test_cxx_as_a_static_pie(self):
-        for driver, flag in ("g++", "-Wl,-z,pack-relative-relocs"), ("clang++", "-Wl,--gc-sections"):
+        for driver, flag in (("g++", "-Wl,-z,pack-relative-relocs"),
+                             ("clang++", "-Wl,--gc-sections")):
             self.assertEqual(self.output(THREADS_OBJECT, flag, driver=driver, mode="-static-pie"),
                              THREADS)
 

@@ -88,7 +88,8 @@ class ResolveTest(LinkTest):
         common = self.assemble("a.o", ".comm c,4,4")
         for other, expected in (common, "multiple"), (self.assemble("b.o", ".globl c; c:"), "over"):
             self.assertEqual(self.link("main.o", "f.o", common, other).stderr, "")
-            self.assertIn(expected, self.link("main.o", "f.o", common, other, "-warn-common").stderr)
+            self.assertIn(expected,
+                          self.link("main.o", "f.o", common, other, "-warn-common").stderr)
 
     def test_duplicates(self):
         again = self.assemble("again.o", function("f", 2))

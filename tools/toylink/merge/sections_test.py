@@ -78,7 +78,8 @@ class SectionsTest(LinkTest):
             .section .text.b,"ax"; .globl inner; .hidden inner; inner: ret
             .section set,"a"; in_set: .byte 0
             .section .data.r,"awR"; .quad __start_set, __stop_set""")
-        for flag, expected in ("--gc-keep-exported", {"exported", "in_set"}), ("-zstart-stop-gc", set()):
+        for flag, expected in (("--gc-keep-exported", {"exported", "in_set"}),
+                               ("-zstart-stop-gc", set())):
             self.link("main.o", "a.o", "--gc-sections", flag)
             self.assertEqual(self.symbols().keys() & {"exported", "inner", "in_set"}, expected)
         self.assertEqual(self.symbols()["__start_set"], self.symbols()["__stop_set"])

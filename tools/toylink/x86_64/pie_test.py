@@ -20,10 +20,12 @@ PROGRAM = r"""
     __thread const char* volatile own = "own";
     static void First(void) { printf("1 "); }
     static void Second(void) { printf("2 "); }
-    __attribute__((used, section(".ctors"), aligned(8))) static void (*old[])(void) = {Second, First};
+    __attribute__((used, section(".ctors"), aligned(8)))
+    static void (*old[])(void) = {Second, First};
     int main(void) {
       printf("%s %s %s %s %s ", pointers[0], pointers[1], pointers[2], unaligned.odd, own);
-      printf("%d %d %d", (int)(intptr_t)pointers[3], !pointers[4], (uintptr_t)__ehdr_start > 1L << 32);
+      printf("%d %d %d", (int)(intptr_t)pointers[3], !pointers[4],
+             (uintptr_t)__ehdr_start > 1L << 32);
     }"""
 PRINTED = "1 2 rged set et odd own 42 1 1"
 SYMBOLS = ("--defsym=absolute=42", "--defsym=alias=in_set+1")
@@ -109,5 +111,6 @@ class PieTest(LinkTest):
 
     def test_flags_that_matter_only_here(self):
         self.assertIn("image base of 0", self.refusal(*PIE, "main.o", "--image-base=0x10000"))
-        self.assertIn("warning: -E is not supported", self.link(*PIE, "main.o", "-E", "-znow").stderr)
+        self.assertIn("warning: -E is not supported",
+                      self.link(*PIE, "main.o", "-E", "-znow").stderr)
         self.assertIn("Flags: NOW PIE", self.run_tool("readelf", "-d", "out"))

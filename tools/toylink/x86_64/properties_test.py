@@ -38,7 +38,8 @@ class PropertiesTest(LinkTest):
         self.assertEqual(self.link("both.o", "-z", "cet-report=error").stderr, "")
         self.assertRegex(self.link("both.o", "ibt.o", "-z", "cet-report=warning").stderr,
                          r"^toylink: warning: ibt.o: missing SHSTK.*\n$")
-        self.assertIn("plain.o: missing IBT", self.refusal("both.o", "plain.o", "-zcet-report=error"))
+        self.assertIn("plain.o: missing IBT",
+                      self.refusal("both.o", "plain.o", "-zcet-report=error"))
 
     def test_a_damaged_note(self):
         size = self.sections("ibt.o")[".note.gnu.property"].offset + 4

@@ -19,7 +19,8 @@ namespace {
 // are numbered from 1 without a gap, so most are written as a list.
 class Proto {
  public:
-  explicit Proto(std::initializer_list<uint64_t> first_fields = {}) {
+  Proto() = default;
+  Proto(std::initializer_list<uint64_t> first_fields) {
     int field = 0;
     for (const uint64_t value : first_fields) Add(++field, value);
   }
