@@ -54,10 +54,10 @@ class Batch:
             errors = self._run("clang++", "-fsyntax-only", "-w", path)
         if not errors:
             return [sources]
-        # An error in a header comes after the line that included it.
-        lines = re.findall(rf"(?m)^(?:In file included from )?{re.escape(path)}:(\d+):"
-                           r"(?:$|\d+: (?:fatal )?error)", errors)
-        blamed = {source_at(int(line)) for line in lines}
+        # Later notes may name the innocent party to a clash.
+        mentions = (re.search(rf"(?m)^{re.escape(path)}:(\d+):", error)
+                    for error in _COMPLAINT_START.split(errors))
+        blamed = {source_at(int(mention[1])) for mention in mentions if mention}
         if not 0 < len(blamed) < len(sources):
             blamed = set(sources[len(sources) // 2:])
         return (self._without_clashes([source for source in sources if source not in blamed])

@@ -73,6 +73,14 @@ class InstallTest(unittest.TestCase):
         for compiler in ("g++", "clang++"):
             self.build_with_every_header_in("runtime/memory", compiler + " -std=c++17 -pedantic")
 
+    def test_an_arena_ptr_may_point_to_an_incomplete_type(self):
+        self.write("facade.cc", """
+            #include "runtime/memory/adapters/arena_ptr.h"
+            struct Facade { Facade(); ~Facade(); coppice::ArenaPtr<struct Hidden> hidden; };
+            int main() {}""")
+        for compiler in ("g++", "clang++"):
+            self.build(compiler + " -std=c++17 facade.cc -o facade")
+
     def test_c(self):
         shutil.copy("runtime/memory/adapters/c_api_test.c", self.folder)
         self.build("gcc c_api_test.c -o c_app")

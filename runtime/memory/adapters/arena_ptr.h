@@ -13,11 +13,12 @@
 namespace coppice {
 namespace internal {
 
-// A pointer may gain const, or become one to a base class whose destructor is virtual.
+// A pointer may gain const, or become one to a base class whose destructor is virtual. The traits
+// short-circuit, since T may be incomplete.
 template <class U, class T>
-inline constexpr bool kDeletableAs = std::is_convertible_v<U*, T*> &&
-                                     (std::is_same_v<const U, const T> ||
-                                      std::has_virtual_destructor_v<T>);
+inline constexpr bool kDeletableAs = std::conjunction_v<
+    std::is_convertible<U*, T*>,
+    std::disjunction<std::is_same<const U, const T>, std::has_virtual_destructor<T>>>;
 
 }  // namespace internal
 

@@ -64,7 +64,10 @@ void SelfRelocation::FindPointers(const ObjectFile& file) {
   }
   const std::span<const Got::Request> slots = got_.requests();
   const auto order_of = [](const Got::Request& request) { return request.file->order; };
-  for (const Got::Request& request : std::ranges::equal_range(slots, file.order, {}, order_of)) {
+  // Not equal_range, whose result clang 14 cannot compile.
+  const std::span own(std::ranges::lower_bound(slots, file.order, {}, order_of),
+                      std::ranges::upper_bound(slots, file.order, {}, order_of));
+  for (const Got::Request& request : own) {
     if (request.use == Got::Use::kAddress)
       add({nullptr, (&request - slots.data()) * Got::kSlotSize, 0, request.symbol});
   }
