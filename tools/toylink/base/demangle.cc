@@ -1,5 +1,6 @@
 #include "tools/toylink/base/demangle.h"
 
+#include <algorithm>
 #include <cstdlib>
 #include <memory>
 #include <type_traits>
@@ -16,6 +17,7 @@ namespace itanium = llvm::itanium_demangle;
 
 constexpr size_t kMaxNameSize = 4096;  // Also bounds the parser's recursion.
 constexpr int kMaxPrintedNodes = 4096;
+constexpr size_t kMaxRustText = size_t{1} << 20;
 
 bool demangling = true;
 
@@ -57,7 +59,16 @@ struct NodeCounter {
   int budget = kMaxPrintedNodes;
 };
 
+// In a Rust name, a back reference (B) can double the text, and a binder (G) can add as many
+// lifetimes as the name has bytes.
+bool IsSafeRustName(std::string_view name) {
+  const size_t doublings = std::min<size_t>(std::ranges::count(name, 'B'), 32);
+  return name.size() * (1 + std::ranges::count(name, 'G')) <= kMaxRustText >> doublings;
+}
+
 bool IsSafeToPrint(std::string_view name) {
+  if (name.starts_with("_R")) return IsSafeRustName(name);
+  if (!name.starts_with("_Z")) return false;
   itanium::ManglingParser<NodeAllocator> parser(name.data(), name.data() + name.size());
   const itanium::Node* root = parser.parse();
   NodeCounter counter;
@@ -71,7 +82,7 @@ void SetDemangling(bool enabled) { demangling = enabled; }
 
 std::string Demangle(std::string_view name) {
   if (name.size() > kMaxNameSize) return std::string(name.substr(0, kMaxNameSize)) + "...";
-  if (!demangling || !name.starts_with("_Z") || !IsSafeToPrint(name)) return std::string(name);
+  if (!demangling || !IsSafeToPrint(name)) return std::string(name);
   return llvm::demangle(std::string(name));
 }
 

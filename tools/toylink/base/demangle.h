@@ -8,8 +8,8 @@
 
 namespace coppice::toylink {
 
-// Demangles a C++ name. Other names, and those that would take unreasonably long to spell out, come
-// back as they are, cut to 4,096 bytes.
+// Demangles a C++ or Rust name. Other names, and those that might take unreasonably long to spell
+// out, come back as they are, cut to 4,096 bytes.
 std::string Demangle(std::string_view name);
 
 // For --no-demangle. It holds for the whole process; call it while no other thread is linking.

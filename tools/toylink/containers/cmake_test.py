@@ -11,6 +11,11 @@ from tools.toylink.cuda.testing.cubin import Cubin
 from tools.toylink.testing.harness import TOYLINK
 
 
+def tool_notes(path):
+    cubin = Cubin(path)
+    return cubin.contents(cubin.section_named[".note.nv.tkinfo"])
+
+
 @unittest.skipUnless(toolkit.is_installed(), toolkit.ABSENT)
 class CmakeTest(CubinTest):
     def run_command(self, *command):
@@ -48,5 +53,5 @@ class CmakeTest(CubinTest):
             self.assertEqual(differences(expected, actual, inputs), [])
             self.assertIn("__cuda_syscall_cnpv2LaunchDeviceV2", Cubin(actual).symbol_named)
             # nvlink adds its name to the notes.
-            self.assertIn(b"nvlink", expected.read_bytes())
-            self.assertNotIn(b"nvlink", actual.read_bytes())
+            self.assertIn(b"nvlink", tool_notes(expected))
+            self.assertNotIn(b"nvlink", tool_notes(actual))

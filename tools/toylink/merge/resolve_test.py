@@ -106,6 +106,13 @@ class ResolveTest(LinkTest):
         self.assertRegex(message, r"ns::gone\(int\)\n  referenced by a.o:\(.text.*\) in user\(\)")
         self.assertEqual(message.count("undefined symbol: missing"), 50)
 
+    def test_rust_names_are_demangled_unless_they_might_explode(self):
+        plain, repetitive = "_RNvNtC4lake5shore4wade", "_RINvC4lake4wadeThhE" + "Bd_" * 30 + "E"
+        self.assemble("a.o", f".data; .quad {plain}, {repetitive}")
+        message = self.refusal("main.o", "a.o")
+        self.assertIn("undefined symbol: lake::shore::wade\n", message)
+        self.assertIn("undefined symbol: " + repetitive, message)
+
     def test_a_name_that_would_demangle_for_ever_stays_mangled(self):
         digits = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"
         name = "_Z1f1AIiiE" + "".join(f"S_IS{digit}_S{digit}_E" for digit in digits)
