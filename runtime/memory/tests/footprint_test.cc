@@ -269,6 +269,22 @@ TEST(Footprint, ArenasOfAnySizeHoldLittleMoreThanWasAsked) {
   }
 }
 
+TEST(Footprint, SmallArenasThatChurnForLongReuseTheirHoles) {
+  std::mt19937 random(1);
+  for (const auto& [count, largest] : {std::pair{100, 2048}, std::pair{400, 512}}) {
+    const UniqueArena top = MakeArena("top");
+    for (int i = 0; i < 100; ++i) Arena::Create("lasting", top.get());
+    const UniqueArena arena = MakeArena("churn", top.get());
+    std::vector<void*> blocks(count);
+    for (int step = 0; step < 500 * count; ++step) {
+      void*& block = blocks[random() % count];
+      Free(block);
+      block = arena->Allocate(16 + random() % largest);
+    }
+    EXPECT_LT(arena->Stats().allocated, 4 * arena->Stats().in_use) << count;
+  }
+}
+
 TEST(Footprint, AParkedThreadThatFreedItsBlocksLeavesALimitToOthers) {
   EXPECT_TRUE(PassesInChild([] {
     const UniqueArena arena = MakeArena("limited", nullptr, {.limit = 8 << 20});

@@ -102,6 +102,11 @@ bool MixedHeap::MakeWindowFit(size_t bytes, size_t alignment, bool may_grow) {
   // Blocks that are listed under sizes which the program has stopped asking for.
   if (lists_ != nullptr && InUse() + hole_bytes_ < held() / 8 * 5) Sweep();
   bool opened = hole_bytes_ >= bytes && OpenListedHole(bytes, alignment);
+  // Under long churn the holes that searches pass over add up. A small heap can afford to go back.
+  if (!opened && !arena().short_lived && held() < kBusyFrom &&
+      hole_bytes_ >= std::max(held() / 8 * 3, 2 * bytes)) {
+    opened = OpenAnyHole(std::max(bytes, kShortestWindow), alignment);
+  }
   if (roomy_.empty()) filling_holes_ = false;
   if (!opened && may_grow) {
     opened = (AdoptOrphan() && OpenListedHole(bytes, alignment)) || OpenNewPage(bytes, alignment) ||
@@ -182,7 +187,7 @@ bool MixedHeap::OpenListedHole(size_t bytes, size_t alignment) {
   return false;
 }
 
-// The last resort before a limit refuses: holes that earlier searches passed over.
+// Searches the whole heap, for holes that earlier searches passed over.
 bool MixedHeap::OpenAnyHole(size_t bytes, size_t alignment) {
   if (lists_ != nullptr) Sweep();
   for (List<Page>* pages : {&roomy_, &full_}) {
