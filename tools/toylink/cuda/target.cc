@@ -46,16 +46,6 @@ void RefuseHostOptions(const Options& options) {
   }
 }
 
-// Page faults are most of a middling link's time. The heap turns to huge pages once it has been
-// large, so take early, and leave untouched, about what the link is going to need.
-void WarmHeap(Link& link) {
-  constexpr size_t kLeastInputSize = 2 << 20;
-  constexpr size_t kBlockSize = 4 << 20;
-  if (link.input_files.total_size() < kLeastInputSize) return;
-  const UniqueArena room = MakeArena("room to come", link.memory);
-  for (int i = 0; i < 2; ++i) static_cast<void>(room->TryAllocate(kBlockSize));
-}
-
 class DeviceProgram final : public Target {
  public:
   DeviceProgram(Link& link, std::span<const std::string_view> host_kernels)
@@ -135,7 +125,6 @@ Target* NewTarget(Link& link, std::span<const std::string_view> host_kernels) {
     Fail("%s: to link the device code of an archive, name the GPU with -arch",
          library->archive ? library->archive->file().path : "--start-lib");
   }
-  WarmHeap(link);
   return New<DeviceProgram>(link, host_kernels);
 }
 
