@@ -33,6 +33,11 @@ function hueOf(name) {
   return 12 + [...name].reduce((hash, c) => (hash * 31 + c.codePointAt(0)) % 9973, 0) % 40;
 }
 
+// A narrow flame would show only its namespaces, so it goes without them.
+function labelOf(call, focus) {
+  return call.bytes < focus.bytes / 3 ? call.name.split('::').at(-1) : call.name;
+}
+
 function drawCalls(top, focus) {
   const placed = [{call: focus, row: 0, left: 0}];
   for (const {call, row, left: start} of placed) {
@@ -56,7 +61,7 @@ function drawCalls(top, focus) {
           '--hue': hueOf(call.name),
         },
       },
-      isolated(call.name), ` \u00b7 ${formatBytes(call.bytes)}`);
+      isolated(labelOf(call, focus)), ` \u00b7 ${formatBytes(call.bytes)}`);
   byId('flames').style.height = `${(placed.at(-1).row + 1) * FLAME_HEIGHT}px`;
   byId('flames').replaceChildren(...top.bytes ? placed.map(makeFlame) : ['No samples.']);
 }
